@@ -1,0 +1,30 @@
+"""Reconstruct signals on graphs, and compare the methods that do."""
+
+from importlib import import_module
+from typing import Any
+
+from bench.errors import BenchError, ConvergenceError, InputError, TooLargeError, UnsupportedError
+from bench.imputer import Imputer, OnlineImputer
+from bench.samples import Samples
+
+__all__ = [
+    "BenchError",
+    "ConvergenceError",
+    "Dataset",
+    "Imputer",
+    "InputError",
+    "OnlineImputer",
+    "Samples",
+    "TooLargeError",
+    "UnsupportedError",
+    "load_results",
+]
+
+# These need pandas, which would double the time that `import bench` takes.
+_LAZY = {"Dataset": "bench.data.dataset", "load_results": "bench.results"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY:
+        return getattr(import_module(_LAZY[name]), name)
+    raise AttributeError(f"module 'bench' has no attribute {name!r}")

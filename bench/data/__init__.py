@@ -1,0 +1,1 @@
+"""Datasets: one loader per file, each returning a `Dataset`."""

@@ -1,0 +1,51 @@
+"""What a dataset loader returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bench.errors import InputError
+from bench.graphs import as_adjacency
+from bench.samples import Bools, Samples, check_observed
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dataset:
+    """Noise-free samples on a graph, and the protocol that they are benchmarked under by default."""
+
+    test: Samples
+    #: A networkx graph or an adjacency matrix; stored as a sparse matrix.
+    graph: Any
+    #: Samples to tune on. Without them, each trial tunes on its own observed samples.
+    train: Samples | None = None
+    #: For `mask=given`: which test samples are the targets.
+    hidden: Bools | None = None
+    #: Scored by the stream protocol, which only online methods can serve.
+    stream: bool = False
+    #: If set, the graph is replaced by the correlations over this many final steps of the masked,
+    #: noisy training split.
+    correlation_steps: int | None = None
+    #: The mean square that `noise` is a share of; by default that of `train` and `test` together.
+    mean_square: float | None = None
+    #: Said at the start of a run and stored with its results.
+    notes: tuple[str, ...] = ()
+
+    ratio: float = 0.5
+    noise: float = 0.0
+    trials: int = 10
+    mask: str = "random"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "graph", as_adjacency(self.graph))
+        check_observed(self.test, self.n_vertices)
+        if self.train is not None:
+            check_observed(self.train, self.n_vertices)
+        if self.hidden is not None:
+            object.__setattr__(self, "hidden", np.asarray(self.hidden, dtype=bool))
+            if self.hidden.shape != (len(self.test),):
+                raise InputError(f"hidden needs one flag for each of the {len(self.test)} test samples")
+
+    @property
+    def n_vertices(self) -> int:
+        return int(self.graph.shape[0])

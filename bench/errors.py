@@ -1,0 +1,69 @@
+"""The errors that the commands print as one short message, and the checks that raise them."""
+
+import math
+import os
+from collections.abc import Collection
+from numbers import Real
+from pathlib import Path
+
+
+class BenchError(Exception):
+    """A problem whose message names the cause and the way out."""
+
+
+class InputError(BenchError, ValueError):
+    """The data, the graph or a setting is not valid."""
+
+
+class UnsupportedError(BenchError):
+    """The method cannot serve this data. A benchmark records the run as skipped."""
+
+
+class TooLargeError(UnsupportedError, MemoryError):
+    """The problem is beyond a stated limit, or would not fit in memory."""
+
+
+class ConvergenceError(BenchError, ArithmeticError):
+    """A solver did not converge, or an online method diverged."""
+
+
+def require_number(
+    name: str, value: object, low: float = 0.0, high: float = math.inf, *, allow_low: bool = False
+) -> None:
+    """Refuse anything but a finite number in (low, high], or in [low, high] with `allow_low`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and (number > low or (allow_low and number == low)) and number <= high:
+            return
+    bounds = f"at least {low:g}" if allow_low else f"above {low:g}"
+    if high < math.inf:
+        bounds += f" and at most {high:g}"
+    raise InputError(f"{name} must be a number {bounds}, not {value!r}")
+
+
+def require_choice(name: str, value: object, choices: Collection[object]) -> None:
+    if value not in list(choices):
+        raise InputError(f"{name} must be one of {', '.join(map(str, choices))}; not {value!r}")
+
+
+def memory_budget() -> float:
+    """Bytes that one computation may take: half of what the machine or its container has."""
+    try:
+        total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, ValueError, OSError):
+        total = 8e9
+    try:
+        total = min(total, float(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return total / 2
+    return total / 2
+
+
+def require_memory(n_bytes: float, what: str, way_out: str) -> None:
+    """Refuse before allocating, since running out of memory kills the process without a message."""
+    budget = memory_budget()
+    if n_bytes > budget:
+        raise TooLargeError(
+            f"{what} is too large: it needs about {n_bytes / 1e9:,.1f} GB of memory, "
+            f"and the limit here is {budget / 1e9:,.1f} GB. {way_out}"
+        )

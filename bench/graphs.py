@@ -1,0 +1,146 @@
+"""Build and check graphs. Inside the package a graph is a symmetric sparse adjacency matrix."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from bench.errors import InputError, require_number
+
+__all__ = ["as_adjacency", "correlation_graph", "edge_list_graph", "knn_graph", "threshold_graph"]
+
+Adjacency = sparse.csr_array
+EARTH_RADIUS_KM = 6371.0088
+
+
+def as_adjacency(graph: Any) -> Adjacency:
+    """A networkx graph on nodes 0..N-1, or a dense or sparse matrix, checked and without self-loops."""
+    if hasattr(graph, "nodes") and hasattr(graph, "edges"):
+        graph = _from_networkx(graph)
+    if not sparse.issparse(graph):
+        try:
+            graph = np.asarray(graph, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError("the graph must be a networkx graph or an adjacency matrix") from None
+    if graph.ndim != 2 or graph.shape[0] != graph.shape[1] or graph.shape[0] == 0:
+        raise InputError(f"the graph's adjacency matrix must be square, not of shape {graph.shape}")
+    adjacency = sparse.csr_array(graph, dtype=float, copy=True)
+    if not np.isfinite(adjacency.data).all():
+        raise InputError("the adjacency matrix has NaN or infinite weights")
+    if (adjacency.data < 0).any():
+        raise InputError("the adjacency matrix has negative weights; edge weights must be at least 0")
+    transposed = adjacency.T.tocsr()
+    if adjacency.nnz and abs(adjacency - transposed).max() > 1e-6 * adjacency.data.max():
+        raise InputError("the adjacency matrix is not symmetric; make it so, for example as (A + A.T) / 2")
+    adjacency = (adjacency + transposed) / 2
+    adjacency.data[adjacency.indices == np.repeat(np.arange(graph.shape[0]), np.diff(adjacency.indptr))] = 0
+    adjacency.eliminate_zeros()
+    return adjacency
+
+
+def edge_list_graph(n_vertices: int, edges: ArrayLike, weights: ArrayLike | None = None) -> Adjacency:
+    """An undirected graph from (E, 2) vertex pairs. An edge listed twice keeps its larger weight."""
+    pairs = np.asarray(edges)
+    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu"):
+        raise InputError("edges must be pairs of whole vertex numbers")
+    pairs = np.sort(pairs.astype(np.int64).reshape(-1, 2), axis=1)
+    outside = pairs[(pairs < 0) | (pairs >= n_vertices)]
+    if len(outside):
+        raise InputError(f"vertex {outside[0]} is not in the graph, whose vertices are 0..{n_vertices - 1}")
+    values = np.ones(len(pairs)) if weights is None else np.asarray(weights, dtype=float)
+    if values.shape != (len(pairs),) or not (values >= 0).all():
+        raise InputError("each edge needs one weight, which must not be negative or NaN")
+    heaviest_first = np.argsort(-values, kind="stable")
+    keep = heaviest_first[np.unique(pairs[heaviest_first] @ [n_vertices, 1], return_index=True)[1]]
+    upper = sparse.csr_array((values[keep], tuple(pairs[keep].T)), shape=(n_vertices, n_vertices))
+    return as_adjacency(upper + upper.T)
+
+
+def knn_graph(coords: ArrayLike, k: int, *, latlon: bool = False, weighted: bool = False) -> Adjacency:
+    """Join each of the (N, D) points to its k nearest, and symmetrise.
+
+    With `weighted`, an edge of length d weighs exp(-d^2 / s^2), where s is the mean of each vertex's
+    k + 1 smallest distances, its own zero included.
+    """
+    from scipy.spatial import KDTree
+
+    require_number("k", k)
+    points = _points(coords, latlon)
+    n, k = len(points), min(int(k), len(points) - 1)
+    chord, nearest = KDTree(points).query(points, k=list(range(1, k + 2)))
+    length = _arc(chord) if latlon else chord
+    weights = np.exp(-((length / (length.mean() or 1.0)) ** 2)) if weighted else np.ones_like(length)
+    # Among identical points a vertex need not come first in its own list; loops are dropped wherever they are.
+    return edge_list_graph(
+        n, np.column_stack([np.repeat(np.arange(n), k + 1), nearest.ravel()]), weights.ravel()
+    )
+
+
+def threshold_graph(coords: ArrayLike, radius: float, *, latlon: bool = False) -> Adjacency:
+    """Join the points that are at most `radius` apart: kilometres with `latlon`, else their own units."""
+    from scipy.spatial import KDTree
+
+    require_number("radius", radius, allow_low=True)
+    points = _points(coords, latlon)
+    if latlon:
+        radius = 2 * EARTH_RADIUS_KM * np.sin(min(radius / (2 * EARTH_RADIUS_KM), np.pi / 2))
+    return edge_list_graph(len(points), KDTree(points).query_pairs(radius, output_type="ndarray"))
+
+
+def correlation_graph(signals: ArrayLike, threshold: float = 0.5) -> Adjacency:
+    """Join the columns of a (steps, N) table whose correlation, the edge's weight, is above `threshold`."""
+    require_number("threshold", threshold, high=1, allow_low=True)
+    table = np.asarray(signals, dtype=float)
+    if table.ndim != 2 or not np.isfinite(table).all():
+        raise InputError("signals must be a (steps, vertices) table with no NaN or infinite values")
+    centred = table - table.mean(axis=0)
+    unit = centred / np.where(np.ptp(table, axis=0) > 0, np.linalg.norm(centred, axis=0), np.inf)
+    correlation = unit.T @ unit
+    return as_adjacency(np.where(correlation > threshold, correlation, 0.0))
+
+
+def distances(coords: ArrayLike, *, latlon: bool = False) -> NDArray[np.float64]:
+    """All (N, N) distances: great-circle kilometres with `latlon`, else Euclidean."""
+    from scipy.spatial.distance import cdist
+
+    points = _points(coords, latlon)
+    chord = cdist(points, points)
+    return _arc(chord) if latlon else chord
+
+
+def laplacian(adjacency: Adjacency, *, normalized: bool = False) -> sparse.csr_array:
+    """D - A, or D^-1/2 (D - A) D^-1/2. An isolated vertex has a zero row in both."""
+    degree = adjacency.sum(axis=1)
+    matrix = sparse.diags_array(degree) - adjacency
+    if normalized:
+        scale = sparse.diags_array(1 / np.sqrt(np.where(degree > 0, degree, 1.0)))
+        matrix = scale @ matrix @ scale
+    return sparse.csr_array(matrix)
+
+
+def _from_networkx(graph: Any) -> Any:
+    import networkx
+
+    n = graph.number_of_nodes()
+    if n == 0 or set(graph.nodes) != set(range(n)):
+        raise InputError("a networkx graph needs nodes 0..N-1; see networkx.convert_node_labels_to_integers")
+    return networkx.to_scipy_sparse_array(graph, nodelist=range(n), dtype=float)
+
+
+def _points(coords: ArrayLike, latlon: bool) -> NDArray[np.float64]:
+    """Euclidean points; on the sphere, chords order pairs just as great circles do."""
+    points = np.asarray(coords, dtype=float)
+    if points.ndim != 2 or len(points) == 0 or not np.isfinite(points).all():
+        raise InputError("coordinates must be an (N, D) array with no NaN or infinite values")
+    if not latlon:
+        return points
+    if points.shape[1] != 2 or np.abs(points[:, 0]).max() > 90:
+        raise InputError("coordinates must be (latitude, longitude) in degrees, with latitude in -90..90")
+    lat, lon = np.radians(points).T
+    unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return EARTH_RADIUS_KM * unit
+
+
+def _arc(chord: NDArray[np.float64]) -> NDArray[np.float64]:
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS_KM), 1.0))

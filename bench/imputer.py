@@ -1,0 +1,59 @@
+"""The interface behind which every method sits."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from bench.samples import Floats, Samples
+
+
+class Imputer(ABC):
+    """Reconstructs a signal from noisy samples. Only `fit` and `predict` are required.
+
+    A benchmark passes the graph as a symmetric `scipy.sparse.csr_array`, and fits a deep copy of the
+    tuned method in each trial. Raise `bench.UnsupportedError` to be skipped with a reason.
+    """
+
+    #: Set it when `predict(..., return_std=True)` works; a benchmark then scores the intervals.
+    provides_std: bool = False
+    #: The source of all the method's randomness. A benchmark sets it before `tune`.
+    seed: int = 0
+    #: Where costly work, such as trained weights, may be kept between runs. None keeps nothing.
+    cache_dir: Path | None = None
+
+    def tune(self, train: Samples, graph: Any) -> Self:
+        """Choose settings from noisy samples, for later calls to `fit`."""
+        return self
+
+    @abstractmethod
+    def fit(self, observed: Samples, graph: Any) -> Self:
+        """Take in the observed samples, forgetting any earlier fit."""
+
+    @abstractmethod
+    def predict(self, vertex: ArrayLike, time: ArrayLike, return_std: bool = False) -> Any:
+        """The (Q,) estimates; with `return_std`, also the standard deviation of the noise-free signal."""
+
+    def noise_variance(self, vertex: ArrayLike, time: ArrayLike) -> Floats | float:
+        """What a reading at these places adds to the variance of the noise-free signal."""
+        return 0.0
+
+    def details(self) -> dict[str, Any]:
+        """JSON values to store with a result. Under "at_edge", the settings tuned to an end of their range."""
+        return {}
+
+    def training_curve(self) -> list[dict[str, float]]:
+        """One entry per checkpoint of training, each with a "step", for the experiment logger."""
+        return []
+
+
+class OnlineImputer(Imputer):
+    """Learns one sample at a time, and is only asked about times from its last sample on.
+
+    `fit` starts afresh and takes in its samples in time order. They may be none at all.
+    """
+
+    @abstractmethod
+    def update(self, vertex: int, time: float, value: float) -> None:
+        """Take in one more sample."""

@@ -1,0 +1,198 @@
+"""Graph kernels: K_G = r(L) for a non-negative function r of the Laplacian's eigenvalues."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from bench.errors import ConvergenceError, InputError, require_memory, require_number
+from bench.graphs import as_adjacency, laplacian
+from bench.samples import Floats
+
+#: Beyond this many vertices nothing is decomposed, and no kernel is made dense to find a mean.
+MAX_DENSE_VERTICES = 1500
+
+
+class Spectrum:
+    """A graph's Laplacian, with what its kernels need of it worked out once."""
+
+    def __init__(self, graph: Any, *, normalized: bool = False) -> None:
+        self.laplacian = laplacian(as_adjacency(graph), normalized=normalized)
+        self.size = self.laplacian.shape[0]
+        self.has_edges = bool(self.laplacian.count_nonzero())
+
+    @cached_property
+    def largest(self) -> float:
+        if not self.has_edges:
+            return 0.0
+        if self.size <= 300:
+            return float(np.linalg.eigvalsh(self.laplacian.toarray())[-1])
+        start = np.random.default_rng(0).standard_normal(self.size)
+        return float(eigsh(self.laplacian, k=1, which="LA", v0=start, ncv=60, tol=1e-10)[0][0])
+
+    @cached_property
+    def eigenpairs(self) -> tuple[Floats, Floats]:
+        require_memory(32.0 * self.size**2, f"The spectrum of {self.size:,} vertices", "Use fewer vertices.")
+        values, vectors = np.linalg.eigh(self.laplacian.toarray())
+        return np.maximum(values, 0.0), vectors
+
+
+class GraphKernel(ABC):
+    @abstractmethod
+    def response(self, eigenvalues: Floats, largest: float) -> Floats:
+        """r at these eigenvalues of a Laplacian whose largest one is `largest`."""
+
+    def matrix(self, spectrum: Spectrum) -> Any:
+        """K_G: dense, or on a large graph an operator that applies it. Polynomial kernels give it sparse."""
+        if spectrum.size > MAX_DENSE_VERTICES:
+            return _chebyshev_operator(lambda x: self._checked_response(x, spectrum), spectrum)
+        values, vectors = spectrum.eigenpairs
+        return (vectors * self._checked_response(values, spectrum)) @ vectors.T
+
+    def _checked_response(self, eigenvalues: Floats, spectrum: Spectrum) -> Floats:
+        response = np.asarray(self.response(eigenvalues, spectrum.largest), dtype=float)
+        if response.shape != eigenvalues.shape or not (np.isfinite(response) & (response >= 0)).all():
+            raise InputError("a spectral function must give a finite, non-negative value per eigenvalue")
+        return response
+
+
+@dataclass(frozen=True)
+class Quadratic(GraphKernel):
+    """The paper's a (L - lambda_N I)^2 + b I, whose spectrum falls from 1 to b. It reaches two hops."""
+
+    b: float
+
+    def __post_init__(self) -> None:
+        require_number("b", self.b, high=1, allow_low=True)
+
+    def response(self, eigenvalues: Floats, largest: float) -> Floats:
+        return (1 - self.b) * (1 - eigenvalues / (largest or 1.0)) ** 2 + self.b
+
+    def matrix(self, spectrum: Spectrum) -> sparse.csr_array:
+        ramp = SquaredLinear(0.0).root(spectrum)
+        return sparse.csr_array((1 - self.b) * (ramp @ ramp) + self.b * sparse.eye_array(spectrum.size))
+
+
+@dataclass(frozen=True)
+class SquaredLinear(GraphKernel):
+    """g(L)^2 for the straight line g that falls from 1 to `floor` across the spectrum."""
+
+    floor: float = 0.4
+
+    def __post_init__(self) -> None:
+        require_number("floor", self.floor, high=1, allow_low=True)
+
+    def response(self, eigenvalues: Floats, largest: float) -> Floats:
+        return (1 - (1 - self.floor) * eigenvalues / (largest or 1.0)) ** 2
+
+    def root(self, spectrum: Spectrum) -> sparse.csr_array:
+        """g(L), whose row v is non-zero only at v and its neighbours."""
+        slope = (1 - self.floor) / (spectrum.largest or 1.0)
+        return sparse.csr_array(sparse.eye_array(spectrum.size) - slope * spectrum.laplacian)
+
+    def matrix(self, spectrum: Spectrum) -> sparse.csr_array:
+        root = self.root(spectrum)
+        return root @ root
+
+
+@dataclass(frozen=True)
+class Identity(GraphKernel):
+    """Every vertex on its own."""
+
+    def response(self, eigenvalues: Floats, largest: float) -> Floats:
+        return np.ones_like(eigenvalues)
+
+    def matrix(self, spectrum: Spectrum) -> sparse.csr_array:
+        return sparse.eye_array(spectrum.size, format="csr")
+
+
+@dataclass(frozen=True)
+class Regularized(GraphKernel):
+    """(I + a L)^-2."""
+
+    a: float
+
+    def __post_init__(self) -> None:
+        require_number("a", self.a, allow_low=True)
+
+    def response(self, eigenvalues: Floats, largest: float) -> Floats:
+        return (1 + self.a * eigenvalues) ** -2.0
+
+
+@dataclass(frozen=True)
+class Sobolev(GraphKernel):
+    """(L + alpha I)^-beta."""
+
+    alpha: float
+    beta: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_number("alpha", self.alpha)
+        require_number("beta", self.beta, allow_low=True)
+
+    def response(self, eigenvalues: Floats, largest: float) -> Floats:
+        return (eigenvalues + self.alpha) ** -float(self.beta)
+
+
+@dataclass(frozen=True)
+class Diffusion(GraphKernel):
+    """exp(-a L)."""
+
+    a: float
+
+    def __post_init__(self) -> None:
+        require_number("a", self.a, allow_low=True)
+
+    def response(self, eigenvalues: Floats, largest: float) -> Floats:
+        return np.exp(-self.a * eigenvalues)
+
+
+@dataclass(frozen=True)
+class Spectral(GraphKernel):
+    """Any non-negative function of an array of eigenvalues."""
+
+    function: Callable[[Floats], Floats]
+
+    def response(self, eigenvalues: Floats, largest: float) -> Floats:
+        return self.function(eigenvalues)
+
+
+def to_dense(matrix: Any) -> Floats:
+    """Whatever `GraphKernel.matrix` gave, as an array."""
+    if isinstance(matrix, np.ndarray):
+        return matrix
+    n = matrix.shape[0]
+    require_memory(
+        32.0 * n * n, f"A dense kernel on {n:,} vertices", "Use the Gaussian time kernel, means only."
+    )
+    return matrix.toarray() if sparse.issparse(matrix) else matrix @ np.eye(n)
+
+
+def _chebyshev_operator(response: Callable[[Floats], Floats], spectrum: Spectrum) -> LinearOperator:
+    """r(L) as a polynomial that matches r to rounding, applied by sparse products alone."""
+    half = spectrum.largest * (1 + 1e-9) / 2 or 1.0
+    for degree in (16, 64, 256, 1024):
+        series = np.polynomial.chebyshev.chebinterpolate(lambda x: response(half * (x + 1)), degree)
+        needed = np.flatnonzero(np.abs(series) > 1e-12 * np.abs(series).sum()).max(initial=1)
+        if needed < degree - 4:
+            break
+    else:
+        raise ConvergenceError(
+            f"this graph kernel is too sharp to apply on over {MAX_DENSE_VERTICES} vertices; use a smoother one"
+        )
+    shifted = sparse.csr_array(spectrum.laplacian / half - sparse.eye_array(spectrum.size))
+
+    def apply(block: Floats) -> Floats:
+        previous, current = block, shifted @ block
+        total = series[0] * previous + series[1] * current
+        for coefficient in series[2 : needed + 1]:
+            previous, current = current, 2 * (shifted @ current) - previous
+            total += coefficient * current
+        return total
+
+    return LinearOperator(shifted.shape, matvec=apply, matmat=apply, dtype=float)

@@ -1,0 +1,102 @@
+"""Hide some observed samples in gaps shaped like the real ones, to tune and calibrate on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.samples import Bools, Floats, Ints, Samples, grid_step
+
+
+@dataclass(frozen=True)
+class _Gaps:
+    """The outages in a set of samples, and the shares of the missing signal that each kind of gap holds."""
+
+    vertex: Ints
+    start: Floats
+    length: Floats
+    outage_share: float
+    silent_share: float
+
+
+def holdout_masks(
+    samples: Samples, n_vertices: int, *, folds: int, seed: int, share: float = 0.15
+) -> list[Bools]:
+    """Up to `folds` masks over the samples, each holding out about `share` of them.
+
+    Scattered gaps are imitated by single samples, outages by copies of real ones moved in time, and
+    vertices with no samples by whole vertices. The masks ignore the values and the order of the samples.
+    The list is empty when there is only one sample.
+    """
+    rng = np.random.default_rng(seed)
+    order = np.lexsort((samples.value, *np.atleast_2d(samples.time.T), samples.vertex))
+    vertex, time = samples.vertex[order], samples.time[order]
+    gaps = _find_gaps(vertex, time, n_vertices)
+    active = np.unique(vertex)
+    # Each fold takes the next stretch of these draws, so that folds overlap as little as they can.
+    sample_draw = (rng.permutation(len(vertex)) + 0.5) / len(vertex)
+    vertex_order = rng.permutation(active)
+    n_silenced = min(round(share * gaps.silent_share * len(active)), len(active) - 1)
+    if gaps.silent_share > 0.5 and len(active) > 1:
+        n_silenced = max(n_silenced, 1)
+    scattered = share * max(1 - gaps.outage_share - gaps.silent_share, 0.0)
+    masks = []
+    for fold in range(folds):
+        held = (sample_draw - fold * share) % 1 < scattered
+        held |= np.isin(vertex, np.roll(vertex_order, -fold * n_silenced)[:n_silenced])
+        if gaps.outage_share > 0:
+            held |= _moved_outages(gaps, vertex, time, share * gaps.outage_share, rng)
+        if held.all() or not held.any():
+            held = np.arange(len(vertex)) == np.argsort(sample_draw)[fold % len(vertex)]
+        if not held.all():
+            masks.append(held[np.argsort(order)])
+    return masks
+
+
+def _find_gaps(vertex: Ints, time: Floats, n_vertices: int) -> _Gaps:
+    """`vertex` and `time` are sorted by vertex, then time."""
+    active, first, count = np.unique(vertex, return_index=True, return_counts=True)
+    silent = n_vertices - len(active)
+    if time.ndim != 1 or np.ptp(time) == 0:
+        return _Gaps(vertex[:0], np.empty(0), np.empty(0), 0.0, float(silent > 0))
+    step, span = grid_step(time) or 0.0, np.ptp(time)
+    owners, starts, lengths, missing = [], [], [], 0.0
+    edges = (time.min() - step, time.max() + step)
+    for v, low, n in zip(active, first, count, strict=True):
+        moments = np.concatenate([edges[:1], np.unique(time[low : low + n]), edges[1:]])
+        gap = np.diff(moments)
+        usual = float(np.quantile(gap, 0.75))
+        # Where readings are nearly complete, each gap is its own event. Elsewhere scattered losses run
+        # together by chance, and only a gap too long for chance counts as an outage.
+        complete = usual < 1.1 * np.quantile(gap, 0.1) or usual < 1.5 * step
+        cadence = usual if complete else step
+        is_outage = gap > (1.5 if complete else 4) * usual
+        missing += np.maximum(gap - cadence, 0).sum()
+        owners.append(np.full(is_outage.sum(), v))
+        starts.append(moments[:-1][is_outage] + cadence / 2)
+        lengths.append(gap[is_outage] - cadence)
+    length = np.concatenate(lengths)
+    total = (missing + silent * span) or np.inf
+    return _Gaps(
+        np.concatenate(owners), np.concatenate(starts), length, length.sum() / total, silent * span / total
+    )
+
+
+def _moved_outages(gaps: _Gaps, vertex: Ints, time: Floats, share: float, rng: np.random.Generator) -> Bools:
+    """Outages that begin together move together, so a blackout of every vertex stays one."""
+    held = np.zeros(len(vertex), dtype=bool)
+    bounds = np.searchsorted(vertex, np.arange(vertex.max() + 2))
+    by_start = np.argsort(gaps.start, kind="stable")
+    events = np.split(by_start, np.flatnonzero(np.diff(gaps.start[by_start])) + 1)
+    wanted = share * len(vertex)
+    # A few rounds at most: rare outages are reused, but never pile up into something they are not.
+    for event in np.concatenate([rng.permutation(len(events)) for _ in range(20)]):
+        start = time[rng.integers(len(time))] - rng.uniform() * gaps.length[events[event]].max()
+        for gap in events[event]:
+            low, high = bounds[gaps.vertex[gap] : gaps.vertex[gap] + 2]
+            left, right = low + np.searchsorted(time[low:high], [start, start + gaps.length[gap]])
+            right = min(right, left + (high - low) // 2)
+            wanted -= np.count_nonzero(~held[left:right])
+            held[left:right] = True
+        if wanted <= 0:
+            break
+    return held
