@@ -27,10 +27,16 @@ class Choice:
     values: dict[str, float]
     loss: float
     at_edge: tuple[str, ...]
+    #: Where the search stood and how far it was looking, so that a finer one can go on from there.
+    state: tuple[np.ndarray, np.ndarray]
 
 
 def minimise(
-    loss: Callable[[dict[str, float]], float], ranges: Mapping[str, Range], *, resolution: float = 1.25
+    loss: Callable[[dict[str, float]], float],
+    ranges: Mapping[str, Range],
+    *,
+    resolution: float = 1.25,
+    start: Choice | None = None,
 ) -> Choice:
     """A coarse grid, then a pattern search until every setting is known to a factor of `resolution`.
 
@@ -65,10 +71,13 @@ def minimise(
                     break
         return point
 
-    grids = [(np.arange(span.starts) + 0.5) / span.starts for span in ranges.values()]
-    best = min((np.array(point) for point in itertools.product(*grids)), key=score)
-    width = np.array([max(math.log(span.high / span.low), 1e-9) for span in ranges.values()])
-    step = np.array([0.5 / max(span.starts, 2) for span in ranges.values()])
+    if start is None:
+        grids = [(np.arange(span.starts) + 0.5) / span.starts for span in ranges.values()]
+        best = min((np.array(point) for point in itertools.product(*grids)), key=score)
+        step = np.array([0.5 / max(span.starts, 2) for span in ranges.values()])
+    else:
+        best, step = start.state
+    width = np.array([math.log(span.high / span.low) for span in ranges.values()])
     while (step * width).max(initial=0) > math.log(resolution):
         moved = explore(best, step)
         if moved is best:
@@ -78,4 +87,4 @@ def minimise(
     if score(best) == math.inf:
         raise refusals[-1] if refusals else ConvergenceError("no setting in the search gave a finite error")
     at_edge = tuple(name for name, x in zip(ranges, best, strict=True) if min(x, 1 - x) < 0.02)
-    return Choice(values(best), score(best), at_edge)
+    return Choice(values(best), score(best), at_edge, (best, step))

@@ -1,0 +1,31 @@
+"""Named kernels with one setting each, which is what lets one tuner serve them all."""
+
+import math
+from collections.abc import Callable
+
+from bench import kernels
+from bench.kernels import GraphKernel, TimeKernel
+
+
+def _tiny_at_least(b: float) -> float:
+    return max(b, 1e-12)
+
+
+#: From b and the Laplacian's largest eigenvalue, a kernel whose spectrum falls from 1 to b.
+GRAPH_FAMILIES: dict[str, Callable[[float, float], GraphKernel]] = {
+    "quadratic": lambda b, top: kernels.Quadratic(b),
+    "squared_linear": lambda b, top: kernels.SquaredLinear(math.sqrt(b)),
+    "regularized": lambda b, top: kernels.Regularized((_tiny_at_least(b) ** -0.5 - 1) / top),
+    "sobolev": lambda b, top: kernels.Spectral(lambda x: 1 / (1 + (1 / _tiny_at_least(b) - 1) * x / top)),
+    "diffusion": lambda b, top: kernels.Diffusion(-math.log(_tiny_at_least(b)) / top),
+    "identity": lambda b, top: kernels.Identity(),
+}
+
+#: From gamma, which is a squared time for the Gaussian kernel and a time for the others.
+TIME_FAMILIES: dict[str, Callable[[float], TimeKernel]] = {
+    "gaussian": kernels.Gaussian,
+    "laplacian": kernels.Laplacian,
+    "matern32": lambda gamma: kernels.Matern(gamma, 1.5),
+    "matern52": lambda gamma: kernels.Matern(gamma, 2.5),
+    "bandlimited": lambda gamma: kernels.Bandlimited(0.5 / gamma),
+}

@@ -1,0 +1,63 @@
+"""The exact GTRSS solution, as a Brownian motion on the graph whose starting levels are free.
+
+Minimising sum (y - x)^2 + mu sum dx^T S dx / dt is smoothing under increments of covariance dt S^-1
+and noise of variance mu. Steps with no sample drop out, and a Kalman filter takes in runs of samples
+at once, so the cost is about N^2 for each sample however fine the grid is.
+"""
+
+import numpy as np
+
+from bench.samples import Floats, Ints
+from bench.solvers.linalg import one_thread, whitener
+
+
+def smooth_brownian(
+    vertex: Ints, time: Floats, value: Floats, spread: Floats, mu: float
+) -> tuple[Floats, Floats]:
+    """The distinct times, and the (times, N) solution, for samples in time order and `spread` = S^-1.
+
+    The level of a vertex with no samples is not determined by the objective, and starts at 0.
+    """
+    active, local = np.unique(vertex, return_inverse=True)
+    with one_thread():
+        level, coefficients = _solve(local, time, value, spread[np.ix_(active, active)], mu)
+    moments, step = np.unique(time, return_inverse=True)
+    pull = np.bincount(step * len(active) + local, coefficients, len(moments) * len(active))
+    later_pull = np.cumsum(pull.reshape(len(moments), -1)[::-1], axis=0)[::-1]
+    increments = (later_pull * np.diff(moments, prepend=moments[0])[:, None]) @ spread[active]
+    increments[0, active] = level
+    return moments, np.cumsum(increments, axis=0, out=increments)
+
+
+def _solve(vertex: Ints, time: Floats, value: Floats, spread: Floats, mu: float) -> tuple[Floats, Floats]:
+    """The starting levels by generalised least squares, and the coefficients (K + mu I)^-1 (y - levels)."""
+    n = len(spread)
+    size = int(np.clip(n, 48, 128))
+    covariance, now = np.zeros((n, n)), time[0]
+    # Column 0 is the filter's mean; the others say how it depends on the levels, until it forgets them.
+    mean, normal = np.column_stack([np.zeros(n), np.eye(n)]), np.zeros((n + 1, n + 1))
+    runs = []
+    for start in range(0, len(vertex), size):
+        v, elapsed = vertex[start : start + size], time[start : start + size] - now
+        # Samples are in time order, so this is right in the lower triangle, which is all that is read.
+        cross = covariance[v] + elapsed[:, None] * spread[v]
+        innovation = cross.take(v, axis=1).T.copy()
+        innovation.flat[:: len(v) + 1] += mu
+        white = whitener(innovation)
+        gain, error = white @ cross, -mean[v]
+        error[:, 0] += value[start : start + size]
+        error = white @ error
+        mean += gain.T @ error
+        covariance += elapsed[-1] * spread - gain.T @ gain
+        now = time[start + len(v) - 1]
+        runs.append((v, white, gain, error))
+        if mean.shape[1] > 1:
+            normal += error.T @ error
+            if np.abs(mean[:, 1:]).max() < 1e-18:
+                mean = mean[:, :1].copy()
+    level = -np.linalg.solve(normal[1:, 1:], normal[1:, 0])
+    mix, pull, coefficients = np.concatenate([[1.0], level]), np.zeros(n), []
+    for v, white, gain, error in reversed(runs):
+        coefficients.append((error @ mix[: error.shape[1]] - gain @ pull) @ white)
+        pull += np.bincount(v, coefficients[-1], n)
+    return level, np.concatenate(coefficients[::-1])

@@ -1,0 +1,121 @@
+"""Conjugate gradients, and Cholesky factors of dense and block-tridiagonal matrices."""
+
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+from threadpoolctl import ThreadpoolController
+
+from bench.errors import ConvergenceError
+from bench.samples import Floats
+
+MAX_ITERATIONS = 5000
+NOT_DEFINITE = "the kernel matrix is singular to rounding error; raise mu"
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """For loops over small matrices, where NumPy's and SciPy's BLAS threads only get in each other's way."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def conjugate_gradients(
+    precondition: Callable[[Floats], Floats],
+    remainder: Callable[[Floats], Floats],
+    rhs: Floats,
+    target: float,
+) -> Floats:
+    """Solve (P + R) x = rhs, given P^-1 and R, until the residual's P^-1 norm is at most `target`.
+
+    P times the search direction follows a recurrence, so P itself is never applied.
+    """
+    solution, residual = np.zeros_like(rhs), rhs.copy()
+    direction, p_direction = precondition(residual), residual.copy()
+    size = np.vdot(residual, direction)
+    for _ in range(MAX_ITERATIONS):
+        if abs(size) <= target**2:
+            return solution
+        product = remainder(direction)
+        product += p_direction
+        curvature = np.vdot(direction, product)
+        if not (curvature > 0 and size > 0):
+            raise ConvergenceError(f"conjugate gradients did not converge: {NOT_DEFINITE}")
+        solution += size / curvature * direction
+        product *= size / curvature
+        residual -= product
+        preconditioned = precondition(residual)
+        previous, size = size, np.vdot(residual, preconditioned)
+        for old, new in ((direction, preconditioned), (p_direction, residual)):
+            old *= size / previous
+            old += new
+    raise ConvergenceError(
+        f"conjugate gradients did not converge in {MAX_ITERATIONS} steps (residual {abs(size) ** 0.5:.1e}, "
+        f"target {target:.1e}); raise mu or b"
+    )
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """The lower factor, made in place from the matrix's lower triangle."""
+    upper, info = lapack.dpotrf(matrix.T, lower=0, overwrite_a=1)
+    if info:
+        raise ConvergenceError(NOT_DEFINITE)
+    return upper.T
+
+
+def whitener(matrix: Floats) -> Floats:
+    """The inverse of the lower Cholesky factor, made in place."""
+    return lapack.dtrtri(cholesky(matrix).T, lower=0, overwrite_c=1)[0].T
+
+
+class BlockTridiagonal:
+    """The factor of a positive definite matrix, given block rows (left block or None, diagonal block)."""
+
+    def __init__(self, rows: Iterable[tuple[Floats | None, Floats]]) -> None:
+        self.whiteners: list[Floats] = []
+        self.links: list[Floats] = []
+        for left, diagonal in rows:
+            if left is not None:
+                link = left @ self.whiteners[-1].T
+                self.links.append(link)
+                diagonal -= link @ link.T
+            self.whiteners.append(whitener(diagonal))
+
+    def solve(self, rhs: list[Floats]) -> list[Floats]:
+        blocks: list[Floats] = []
+        for i, block in enumerate(rhs):
+            blocks.append(self.whiteners[i] @ (block - self.links[i - 1] @ blocks[-1] if i else block))
+        for i in reversed(range(len(blocks))):
+            if i < len(self.links):
+                blocks[i] -= self.links[i].T @ blocks[i + 1]
+            blocks[i] = self.whiteners[i].T @ blocks[i]
+        return blocks
+
+    def inverse_blocks(self) -> Iterable[tuple[int, Floats, Floats | None]]:
+        """From the last i to the first: i, and the inverse's blocks (i, i) and (i + 1, i)."""
+        diagonal = self.whiteners[-1].T @ self.whiteners[-1]
+        yield len(self.links), diagonal, None
+        for i in reversed(range(len(self.links))):
+            step = self.links[i] @ self.whiteners[i]
+            below = -(diagonal @ step)
+            diagonal = self.whiteners[i].T @ self.whiteners[i] - step.T @ below
+            yield i, diagonal, below
+
+    @cached_property
+    def _inverse_diagonal(self) -> list[Floats]:
+        return [diagonal for _, diagonal, _ in self.inverse_blocks()][::-1]
+
+    def inverse_quadratic(self, first: int, blocks: list[Floats]) -> Floats:
+        """x^T A^-1 x for each column x that is zero outside these blocks, which begin at block `first`."""
+        total, rest = np.zeros(blocks[0].shape[1]), blocks[0]
+        for i, following in enumerate(blocks[1:], start=first):
+            white = self.whiteners[i] @ rest
+            total += np.einsum("ij,ij->j", white, white)
+            rest = following - self.links[i] @ white
+        return total + np.einsum("ij,ij->j", rest, self._inverse_diagonal[first + len(blocks) - 1] @ rest)

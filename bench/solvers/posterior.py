@@ -1,0 +1,65 @@
+"""Pick a solver from the structure of the problem."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bench.errors import BenchError, ConvergenceError, TooLargeError, UnsupportedError
+from bench.samples import Floats, Ints
+from bench.solvers.banded import BandedSolver
+from bench.solvers.bumps import BumpSolver
+from bench.solvers.dense import DenseSolver
+from bench.solvers.grid import GridSolver
+from bench.solvers.problem import Problem, Solver
+from bench.solvers.state_space import StateSpaceSolver
+
+_KINDS: tuple[type[Solver], ...] = (DenseSolver, BumpSolver, BandedSolver, GridSolver, StateSpaceSolver)
+SOLVERS = {kind.name: kind for kind in _KINDS}
+#: Work that the cost model puts above this many seconds is refused, unless a solver is named.
+PATIENCE = 1800.0
+
+
+class Posterior:
+    """Answers each question with the cheapest solver that can; if one fails, the next is tried."""
+
+    def __init__(self, problem: Problem, solver: str = "auto") -> None:
+        self.problem, self._named = problem, solver != "auto"
+        self._solvers = [kind(problem) for name, kind in SOLVERS.items() if solver in ("auto", name)]
+        samples = problem.samples
+        self._for_mean, _ = self._attempt(0, lambda one: one.mean(samples.vertex[:0], samples.time[:0]))
+
+    @property
+    def solver(self) -> str:
+        """The name of the solver that gives the mean."""
+        return self._for_mean.name
+
+    def mean(self, vertex: Ints, time: Floats) -> Floats:
+        return self._for_mean.mean(vertex, time)
+
+    def variance(self, vertex: Ints, time: Floats) -> Floats:
+        if len(vertex) == 0:
+            return np.empty(0)
+        return self._attempt(len(vertex), lambda one: one.variance(vertex, time))[1]
+
+    def _attempt(self, n_variances: int, ask: Callable[[Solver], Floats]) -> tuple[Solver, Floats]:
+        costs = {one: one.cost(self.problem, n_variances) for one in self._solvers}
+        if min(costs.values()) == math.inf:
+            raise UnsupportedError(
+                f"solver={self._solvers[0].name} does not suit this time kernel; use solver=auto"
+            )
+        failures: list[BenchError] = []
+        for one in sorted(costs, key=costs.__getitem__):
+            if costs[one] > PATIENCE and not self._named:
+                break
+            try:
+                return one, ask(one)
+            except (ConvergenceError, TooLargeError) as failure:
+                failures.append(failure)
+        if failures:
+            raise failures[0]
+        raise TooLargeError(
+            f"the {'variance' if n_variances else 'problem'} is too large for the memory and time at hand "
+            f"({len(self.problem.samples):,} samples on {self.problem.n_vertices:,} vertices); "
+            "use fewer samples, or the Gaussian time kernel and means alone"
+        )

@@ -1,0 +1,39 @@
+"""Laplacian and Matern kernels, through the Kalman smoother."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from bench.kernels import Matern
+from bench.samples import Floats, Ints
+from bench.solvers.dynamics import Dynamics, Process, Term
+from bench.solvers.kalman import Smoother, Timeline
+from bench.solvers.problem import FLOP_SECONDS, Problem, Solver
+
+
+class StateSpaceSolver(Solver):
+    name = "state_space"
+
+    @staticmethod
+    def cost(problem: Problem, n_variances: int) -> float:
+        if not isinstance(problem.time_kernel, Matern) or problem.samples.time.ndim != 1:
+            return math.inf
+        states = problem.n_vertices * (problem.time_kernel.nu + 0.5)
+        each = 6e-6 + 4 * states**2 * FLOP_SECONDS
+        return each * (len(problem.samples) * (2 if n_variances else 1) + n_variances)
+
+    def mean(self, vertex: Ints, time: Floats) -> Floats:
+        return self._smoother.mean(vertex, time)
+
+    def explained(self, vertex: Ints, time: Floats) -> Floats:
+        return self._smoother.explained(vertex, time)
+
+    @cached_property
+    def _smoother(self) -> Smoother:
+        problem, kernel = self.problem, self.problem.time_kernel
+        assert isinstance(kernel, Matern)
+        dynamics = Dynamics((Term(kernel.rate, round(kernel.nu + 0.5)),))
+        timeline = Timeline(dynamics, problem.samples.sorted(), problem.n_vertices)
+        process = Process(dynamics, problem.dense_graph[None, :, None, :])
+        return Smoother(process, timeline, np.full(len(problem.samples), problem.mu))

@@ -1,0 +1,90 @@
+"""The state-space model against dense Gaussian formulas built from SciPy's expm and Lyapunov solver."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.linalg import block_diag, expm, solve_continuous_lyapunov
+from scipy.stats import multivariate_normal
+
+from bench import Samples, kernels
+from bench.solvers.dynamics import Dynamics, Process, Term
+from bench.solvers.kalman import Smoother, Timeline
+from bench.solvers.score import score
+
+N = 3
+TERMS = [Term(0.05), Term(0.8, 2), Term(0.3, 3), Term(0.1, 2, frequency=1.3)]
+
+
+def dense_covariance(terms, covariance, vertex, time):
+    drift = np.kron(block_diag(*(term.drift for term in terms)), np.eye(N))
+    inputs = []
+    for term in terms:
+        last = np.eye(term.order)[:, -1:]
+        inputs.append(last / np.sqrt(solve_continuous_lyapunov(term.drift, -last @ last.T)[0, 0]))
+    inputs = np.kron(block_diag(*inputs), np.eye(N))
+    stationary = solve_continuous_lyapunov(drift, -inputs @ covariance @ inputs.T)
+    readout = np.kron(np.concatenate([np.eye(term.order)[0] for term in terms]), np.eye(N))
+    lag = time[:, None] - time
+    lags, which = np.unique(np.abs(lag), return_inverse=True)
+    at_lag = np.array([readout @ expm(drift * one) @ stationary @ readout.T for one in lags])
+    u, v = vertex[:, None], vertex[None, :]
+    return np.where(lag >= 0, at_lag[which, u, v], at_lag[which, v, u])
+
+
+def make(seed, terms, m=130):
+    rng = np.random.default_rng(seed)
+    factor = rng.normal(size=(len(terms) * N,) * 2)
+    samples = Samples(rng.integers(0, N, m), rng.integers(0, 160, m) / 4, rng.normal(size=m)).sorted()
+    return rng, factor @ factor.T, samples, rng.uniform(0.05, 0.5, m)
+
+
+def smoother(terms, covariance, samples, noise):
+    dynamics = Dynamics(tuple(terms))
+    process = Process(dynamics, covariance.reshape(len(terms), N, len(terms), N))
+    return Smoother(process, Timeline(dynamics, samples, N), noise)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 2**32), st.lists(st.sampled_from(TERMS), min_size=1, max_size=3, unique=True))
+def test_mean_variance_and_likelihood_match_the_dense_ones(seed, terms):
+    rng, covariance, samples, noise = make(seed, terms)
+    vertex, time, m = rng.integers(0, N, 30), rng.integers(-40, 400, 30) / 8, len(samples)
+    joint = dense_covariance(
+        terms, covariance, np.append(samples.vertex, vertex), np.append(samples.time, time)
+    )
+    matrix, cross = joint[:m, :m] + np.diag(noise), joint[m:, :m]
+    fast = smoother(terms, covariance, samples, noise)
+    assert fast.mean(vertex, time) == pytest.approx(cross @ np.linalg.solve(matrix, samples.value), abs=1e-8)
+    assert fast.explained(vertex, time) == pytest.approx(
+        np.diag(cross @ np.linalg.solve(matrix, cross.T)), abs=1e-8
+    )
+    assert fast.process.variance[vertex] == pytest.approx(np.diag(joint)[m:])
+    assert fast.log_likelihood == pytest.approx(multivariate_normal(cov=matrix).logpdf(samples.value))
+
+
+def test_uncoupled_terms_are_a_sum_of_graph_times_matern_kernels():
+    _, covariance, s, noise = make(0, TERMS[:2])
+    slow, fast = covariance[:N, :N], covariance[N:, N:]
+    pairs = np.ix_(s.vertex, s.vertex)
+    matrix = slow[pairs] * kernels.Laplacian(20.0)(s.time, s.time)
+    matrix += fast[pairs] * kernels.Matern(np.sqrt(3) / 0.8)(s.time, s.time) + np.diag(noise)
+    found = smoother(TERMS[:2], block_diag(slow, fast), s, noise).log_likelihood
+    assert found == pytest.approx(multivariate_normal(cov=matrix).logpdf(s.value))
+
+
+def test_the_score_is_the_gradient_of_the_likelihood():
+    rng, covariance, samples, noise = make(1, TERMS)
+    result = score(smoother(TERMS, covariance, samples, noise))
+    change, more_noise = rng.normal(size=covariance.shape), rng.normal(size=len(noise))
+    change += change.T
+    up, down = (
+        smoother(TERMS, covariance + h * change, samples, noise + h * more_noise).log_likelihood
+        for h in (1e-6, -1e-6)
+    )
+    slope = (
+        np.vdot(result.seen - result.expected, change)
+        + (result.coefficients**2 - result.precision) @ more_noise
+    )
+    assert slope / 2 == pytest.approx((up - down) / 2e-6, rel=1e-5)
+    assert min(np.linalg.eigvalsh(part)[0] for part in (result.seen, result.expected)) > -1e-9
