@@ -1,0 +1,199 @@
+"""Dates and clock times in text: read them, and spell new ones the same way."""
+
+import calendar
+import datetime as dt
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from bench.errors import InputError
+
+EPOCH = dt.datetime(1970, 1, 1)
+DAY = 86_400
+
+_CLOCK = (
+    r"(?P<hour>\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60)(?P<fraction>[.,]\d+)?)?"
+    r"(?P<half> ?[AaPp]\.?[Mm]\.?)?(?P<zone> ?(?:(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|[A-Z]{1,5}|z))?"
+)
+_MONTH = "(?i:" + "|".join(name[:3] for name in calendar.month_name[1:]) + r")[A-Za-z]{0,6}\.?"
+_DATE = (
+    r"(?:(?i:mon|tue|wed|thu|fri|sat|sun)[A-Za-z]*,? )?"
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?(?:[-/]|\. ?)\d\d?(?:[-/]|\. ?)(?:\d{4}|\d\d)"
+    r"|\d{4}[-/]\d\d|\d\d?/\d{4}"
+    rf"|\d\d?\.?[- /]?{_MONTH}[- /,]*(?:\d{{4}}|\d\d)|{_MONTH}[- ](?:\d\d?,?[- ])?\d{{4}}"
+    rf"|\d{{4}}[- ]{_MONTH}[- ]\d\d?"
+    r"|\d{8}(?=[ T_]))"
+)
+_STAMP = re.compile(rf"(?P<date>{_DATE})?(?:(?P<joint>^|,? +|[Tt_]){_CLOCK})?", re.ASCII)
+_BASIC = re.compile(r"(\d{8}T\d\d)(\d\d)(\d\d)?(?=\D|$)")
+# Only abbreviations with one meaning; CST, IST and BST have several.
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}
+_ZONES |= {"EEST": 3, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9}
+_ZONES |= {"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
+_FIELDS = {"day-first": "dmY", "month-first": "mdY", "year-first": "Ymd"}
+
+
+def match_stamp(text: str) -> re.Match[str] | None:
+    """A date, a clock time or both, in named parts."""
+    if not text.isascii():
+        text = " ".join(text.split())
+    if text[8:9] == "T":
+        text = _BASIC.sub(lambda basic: ":".join(filter(None, basic.groups())), text)
+    return _STAMP.fullmatch(text) if text else None
+
+
+def is_date(text: str) -> bool:
+    stamp = match_stamp(text)
+    return stamp is not None and stamp["date"] is not None
+
+
+def is_clock(text: str) -> bool:
+    stamp = match_stamp(text)
+    return stamp is not None and stamp["date"] is None
+
+
+def clock_seconds(stamp: re.Match[str]) -> float:
+    """Seconds from midnight, or NaN for an hour that no clock shows."""
+    hour, minute, second, fraction, half = stamp.group("hour", "minute", "second", "fraction", "half")
+    if hour is None:
+        return 0.0
+    hours = int(hour) % 12 + 12 * ("p" in half.lower()) if half else int(hour)
+    seconds = (
+        3600 * hours + 60 * int(minute) + int(second or 0) + float("0." + fraction[1:] if fraction else 0)
+    )
+    return float("nan") if (half and int(hour) > 12) or (stamp["date"] and seconds > DAY) else seconds
+
+
+def zone_offset(zone: str) -> float:
+    """Seconds ahead of UTC; NaN for no zone, or a name that does not tell."""
+    numeric = re.search(r"([+-])(\d\d?):?(\d\d)?$", zone)
+    if numeric:
+        return int(numeric[1] + "1") * (3600 * int(numeric[2]) + 60 * int(numeric[3] or 0))
+    return 3600 * _ZONES.get(zone.strip().upper(), float("nan"))
+
+
+def date_format(text: str, order: str) -> str:
+    """The `strptime` format of a date. The order matters only where the text does not show its own.
+
+    >>> date_format("31 Jan 2024", "month-first")
+    '%d %b %Y'
+    """
+    if text.isdecimal():
+        return "%Y%m%d"
+    numbers = re.findall(r"\d+", text)
+    if re.search(_MONTH, text):
+        fields = "Yd" if len(numbers[0]) == 4 else "dY"
+    elif len(numbers[0]) == 4:
+        fields = "Ymd"
+    else:
+        fields = "mY" if len(numbers) == 2 else _FIELDS[order]
+    remaining = iter(fields)
+
+    def directive(token: re.Match[str]) -> str:
+        if token[0].isdecimal():
+            field = next(remaining)
+            return "%y" if field == "Y" and len(token[0]) == 2 else "%" + field
+        letter = "b" if re.match(_MONTH, token[0]) else "a"
+        return "%" + (letter if len(token[0]) == 3 else letter.upper())
+
+    return re.sub(r"\d+|[A-Za-z]+", directive, text)
+
+
+def _midnight(text: str, order: str) -> float | None:
+    text = re.sub(r"(?i)sept\b", "Sep", text)
+    try:
+        return (dt.datetime.strptime(text, date_format(text, order)) - EPOCH).total_seconds()
+    except ValueError:
+        return None
+
+
+def read_dates(
+    texts: Sequence[str], order: str | None, place: Callable[[str], str]
+) -> tuple[dict[str, float], str, bool]:
+    """Each date's midnight in Unix seconds, the order of its fields, and whether that order mattered."""
+    readings = {name: [_midnight(text, name) for text in texts] for name in _FIELDS}
+    mattered = (
+        readings["day-first"] != readings["month-first"] or readings["day-first"] != readings["year-first"]
+    )
+    names = [order] if order else list(_FIELDS)
+    valid = {name: [x for x in readings[name] if x is not None] for name in names}
+    possible = [name for name in names if len(valid[name]) == len(texts)]
+    if not possible:
+        best = max(names, key=lambda name: len(valid[name]))
+        how = f" when read {best}, as {'--dates says' if order else 'the others are'}" if mattered else ""
+        raise InputError(f"{place(texts[readings[best].index(None)])} is not a date{how}; mend it")
+    if len(possible) > 1 and possible[-1] == "year-first":
+        # 24/03/13 is rare. It is a rival only where the usual orders would scatter the rows over years.
+        span = {name: max(valid[name]) - min(valid[name]) for name in possible}
+        if span["year-first"] >= min(span[name] for name in possible[:-1]):
+            possible.pop()
+    if possible == ["day-first", "month-first"] and all("." in text for text in texts):
+        possible.pop()  # Nobody puts the month first between dots.
+    for rival in possible[1:]:
+        for text, one, other in zip(texts, valid[possible[0]], valid[rival], strict=True):
+            if one != other:
+                first, second = ((EPOCH + dt.timedelta(seconds=x)).strftime("%d %B %Y") for x in (one, other))
+                flags = " or ".join(f"--dates {name}" for name in possible)
+                raise InputError(f"{place(text)} could be {first} or {second}; settle it with {flags}")
+    return dict(zip(texts, valid[possible[0]], strict=True)), possible[0], mattered
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How a column writes its times."""
+
+    date: str = ""
+    padded_date: bool = True
+    joint: str = " "
+    #: 0 for no clock, 2 for hours and minutes, 3 with seconds.
+    fields: int = 0
+    padded_hour: bool = True
+    fraction: str = ""
+    half: str = ""
+    zone: str = ""
+
+    @classmethod
+    def of(cls, texts: Sequence[str], order: str) -> "Spelling":
+        stamps = [stamp for stamp in map(match_stamp, texts) if stamp]
+        fullest = max(stamps, key=lambda s: (bool(s["hour"]), bool(s["second"]), len(s["fraction"] or "")))
+        dates = [stamp["date"] for stamp in stamps if stamp["date"]]
+        return cls(
+            date=date_format(max(dates, key=len), order) if dates else "",
+            padded_date=not any(re.search(r"(?<!\d)\d(?!\d)", date) for date in dates),
+            joint=fullest["joint"] or (" " if dates else ""),
+            fields=3 if fullest["second"] else 2 if fullest["hour"] else 0,
+            padded_hour=not any(len(stamp["hour"] or "") == 1 for stamp in stamps),
+            fraction=fullest["fraction"] or "",
+            half=fullest["half"] or "",
+            zone=fullest["zone"] or "",
+        )
+
+    def spell(self, wall: float, offset: float) -> str:
+        """`wall` is the local time, in seconds since 1970 or, with no date, since midnight."""
+        moment = EPOCH + dt.timedelta(seconds=wall)
+        date = moment.strftime(self.date)
+        if not self.padded_date:
+            date = re.sub(r"(?<!\d)0(?=\d\D)", "", date)
+        if not self.fields:
+            return date
+        hour = moment.hour if self.date else int(wall // 3600)
+        half = ""
+        if self.half:
+            letter = "P" if hour >= 12 else "A"
+            half = re.sub("[ap]", letter.lower(), re.sub("[AP]", letter, self.half))
+            hour = (hour - 1) % 12 + 1
+        clock = f"{hour:0{1 + self.padded_hour}d}:{moment.minute:02d}"
+        if self.fields == 3:
+            clock += f":{moment.second:02d}"
+        if self.fraction:
+            clock += f"{self.fraction[0]}{moment.microsecond:06d}000"[: len(self.fraction)]
+        return date + self.joint + clock + half + self._zone(offset)
+
+    def _zone(self, offset: float) -> str:
+        own = zone_offset(self.zone)
+        if own == offset or own != own:
+            return self.zone
+        hours, minutes = divmod(round(abs(offset) / 60), 60)
+        colon = "" if re.search(r"\d{4}", self.zone) else ":"
+        prefix = re.split(r"[+-]", self.zone)[0] if re.search(r"\d", self.zone) else ""
+        return f"{prefix}{'-' if offset < 0 else '+'}{hours:02d}{colon}{minutes:02d}"

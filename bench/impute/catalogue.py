@@ -1,0 +1,35 @@
+"""The methods by name, as `conf/method` defines them."""
+
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, cast
+
+from bench.errors import require_choice
+from bench.imputer import Imputer
+
+AUTO = "auto"
+#: What the automatic choice compares, simplest first.
+CANDIDATES = ("linear", "gtrss", "krr_ggsp", "krr_learned")
+
+
+def _folder() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    installed = package / "conf" / "method"
+    return installed if installed.is_dir() else package.parent / "conf" / "method"
+
+
+def method_names() -> list[str]:
+    return sorted(path.stem for path in _folder().glob("*.yaml"))
+
+
+def build_method(name: str, seed: int) -> Imputer:
+    from omegaconf import OmegaConf
+
+    require_choice("--method", name, method_names())
+    config = cast(
+        dict[str, Any], OmegaConf.to_container(OmegaConf.load(_folder() / f"{name}.yaml"), resolve=True)
+    )
+    config.pop("name", None)
+    method: Imputer = resolve_name(config.pop("_target_"))(**config)
+    method.seed = seed
+    return method

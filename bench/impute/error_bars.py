@@ -1,0 +1,89 @@
+"""The standard deviation of a filled reading's error, whichever method filled it."""
+
+import numpy as np
+
+from bench.graphs import Adjacency
+from bench.impute.contest import Contest
+from bench.impute.gaps import neighbours_in_time
+from bench.impute.model import Model
+from bench.impute.scaling import Scaling
+from bench.methods.validation import variance_factor
+from bench.samples import Floats, Ints, Samples, typical_gap
+
+_ERRORS_PER_GROUP = 40
+_MOST_GROUPS = 8
+#: A sensor's own errors count as much as the others' once it has this many.
+_PRIOR_ERRORS = 20
+
+
+def error_bars(
+    model: Model,
+    trial: tuple[Contest, Floats] | None,
+    samples: Samples,
+    graph: Adjacency,
+    vertex: Ints,
+    time: Floats,
+) -> Floats:
+    """`trial` is the comparison and the model's errors in it, unless there were too few readings for one."""
+    scaling = Scaling.per_sensor(samples, graph)
+    if trial is None:
+        std = scaling.spread[vertex]
+    elif model.provides_std:
+        std = model.std(vertex, time)
+    else:
+        std = _from_hidden_readings(*trial, samples, vertex, time)
+    # No method can know the level of a sensor that never reported; it is as unsure as the others' differ.
+    heard = np.bincount(samples.vertex, minlength=graph.shape[0]) > 0
+    unheard_std = np.hypot(std, _level_error(scaling, heard, graph))
+    return np.where(heard[vertex], std, unheard_std)
+
+
+def _level_error(scaling: Scaling, heard: np.ndarray, graph: Adjacency) -> float:
+    """How far a sensor's level typically is from the mean of its neighbours'."""
+    links, level = graph[np.flatnonzero(heard)][:, np.flatnonzero(heard)], scaling.level[heard]
+    degree = links.sum(axis=1)
+    if not degree.any():
+        return float(np.hypot(level.std(), scaling.spread[heard].mean()))
+    return float(
+        np.sqrt(np.mean(((links @ level)[degree > 0] / degree[degree > 0] - level[degree > 0]) ** 2))
+    )
+
+
+def _distance(samples: Samples, vertex: Ints, time: Floats) -> Floats:
+    before, after = neighbours_in_time(samples, vertex, time)
+    return np.minimum(time - before, after - time)
+
+
+def _from_hidden_readings(
+    contest: Contest, error: Floats, samples: Samples, vertex: Ints, time: Floats
+) -> Floats:
+    """The size of the errors on hidden readings, by sensor and by distance to its nearest reading."""
+    held, spread = contest.held, contest.scaling.spread
+    usable = spread[held.vertex] > 0
+    if not usable.any():
+        return np.full(len(vertex), np.sqrt(np.mean(error**2)))
+    held, score = held[usable], error[usable] / spread[held.vertex[usable]]
+    shortest, longest = typical_gap(samples) / 10, max(float(np.ptp(samples.time)), typical_gap(samples))
+    distance = _distance(contest.kept, held.vertex, held.time).clip(shortest, longest)
+
+    count = int(np.clip(len(score) // _ERRORS_PER_GROUP, 1, _MOST_GROUPS))
+    edges = np.quantile(distance, 1 - 0.5 ** np.arange(1, count))
+    group = np.unique(np.searchsorted(edges, distance), return_inverse=True)[1]
+    sizes = np.bincount(group)
+    centres = np.bincount(group, np.log(distance)) / sizes
+    variances = np.maximum.accumulate(np.bincount(group, score**2) / sizes).clip(1e-24)
+
+    def variance_at(far: Floats) -> Floats:
+        # Beyond the gaps that were tried, it grows like a random walk's, up to the sensor's own variance.
+        tried = np.exp(np.interp(np.log(far), centres, np.log(variances)))
+        return np.maximum(tried, np.minimum(tried * far / np.exp(centres[-1]), 1.0))
+
+    ratio = score**2 / variance_at(distance)
+    n = len(spread)
+    own = (np.bincount(held.vertex, ratio, n) + _PRIOR_ERRORS) / (
+        np.bincount(held.vertex, minlength=n) + _PRIOR_ERRORS
+    )
+    own *= variance_factor(score, variance_at(distance) * own[held.vertex])
+    return spread[vertex] * np.sqrt(
+        own[vertex] * variance_at(_distance(samples, vertex, time).clip(shortest, longest))
+    )
