@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bench.errors import InputError
+from bench.data.settings import require_count
+from bench.errors import InputError, require_number
 from bench.graphs import as_adjacency
 from bench.samples import Bools, Samples, check_observed
 
@@ -42,9 +43,16 @@ class Dataset:
         if self.train is not None:
             check_observed(self.train, self.n_vertices)
         if self.hidden is not None:
-            object.__setattr__(self, "hidden", np.asarray(self.hidden, dtype=bool))
+            object.__setattr__(self, "hidden", np.array(self.hidden, dtype=bool))
             if self.hidden.shape != (len(self.test),):
                 raise InputError(f"hidden needs one flag for each of the {len(self.test)} test samples")
+        if self.correlation_steps is not None:
+            require_count("correlation_steps", self.correlation_steps, low=2)
+            if self.train is None:
+                raise InputError("correlation_steps needs a training split to take the correlations from")
+        if self.mean_square is not None:
+            require_number("mean_square", self.mean_square, allow_low=True)
+        object.__setattr__(self, "notes", (self.notes,) if isinstance(self.notes, str) else tuple(self.notes))
 
     @property
     def n_vertices(self) -> int:

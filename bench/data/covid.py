@@ -1,0 +1,85 @@
+"""COVID-19 cases in California's counties, from The New York Times, as a stream of days."""
+
+import csv
+from functools import partial
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bench.data.dataset import Dataset
+from bench.data.download import DataDir, RemoteFile, find, read_files
+from bench.data.settings import require_count, require_flag
+from bench.errors import InputError
+from bench.graphs import edge_list_graph
+from bench.samples import Samples
+
+_CASES_SITE = "https://raw.githubusercontent.com/nytimes/covid-19-data/master"
+_ADJACENCY_URL = "https://www2.census.gov/geo/docs/reference/county_adjacency.txt"
+_FIRST_DAY = pd.Timestamp("2020-07-29")
+_MOST_DAYS = 886
+_CALIFORNIA = 6
+
+
+def load(data_dir: DataDir = None, days: int = _MOST_DAYS, daily: bool = False) -> Dataset:
+    """Cumulative cases, or with `daily` each day's change, from 2020-07-29. Vertices are in FIPS order."""
+    require_count("data.days", days, low=2, high=_MOST_DAYS)
+    require_flag("data.daily", daily)
+    dates = pd.date_range(_FIRST_DAY, periods=days)
+    years = [_year_file(year) for year in dates.year.unique()]
+    # Whoever has put the first years on disk gets those, with a note, and no download.
+    years = list(takewhile(lambda file: find(data_dir, "covid", file.name), years)) or years
+    adjacency = RemoteFile("county_adjacency.txt", _ADJACENCY_URL, _read_borders, _goes_past_california)
+    borders, *tables = read_files(data_dir, "covid", [adjacency, *years])
+
+    borders = borders[(borders // 1000 == _CALIFORNIA).all(axis=1)]
+    counties = np.unique(borders)
+    cases = pd.concat(tables).pivot_table(index="date", columns="fips", values="cases", aggfunc="last")
+    cases = cases.reindex(columns=counties).asfreq("D")
+    cases = (cases.diff() if daily else cases).reindex(dates)
+    n_days = int(cases.notna().any(axis=1).sum())
+    if not n_days:
+        raise InputError(f"the covid files hold no day from {_FIRST_DAY:%Y-%m-%d} on; see {years[0].url}")
+    short = f"covid covers {n_days} of the {days} days asked for: the files on disk hold no more."
+    return Dataset(
+        test=Samples.from_grid(cases),
+        graph=edge_list_graph(len(counties), np.searchsorted(counties, borders)),
+        stream=True,
+        notes=(short,) if n_days < days else (),
+        mask="snapshot",
+    )
+
+
+def _year_file(year: int) -> RemoteFile:
+    name = f"us-counties-{year}.csv"
+    return RemoteFile(name, f"{_CASES_SITE}/{name}", _read_cases, partial(_reaches_new_year, year))
+
+
+def _read_cases(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(path, usecols=["date", "fips", "cases"], dtype={"fips": float, "cases": float})
+    table = table[table["fips"] // 1000 == _CALIFORNIA]
+    if table.empty:
+        raise ValueError("it has no county of California")
+    return table.assign(date=pd.to_datetime(table["date"], format="%Y-%m-%d"), fips=table["fips"].astype(int))
+
+
+def _reaches_new_year(year: int, cases: pd.DataFrame) -> bool:
+    return bool(cases["date"].max() == pd.Timestamp(year, 12, 31))
+
+
+def _read_borders(path: Path) -> np.ndarray:
+    """(E, 2) FIPS codes. A county is named on its first line only, and is its own neighbour."""
+    pairs, county = [], ""
+    for fields in csv.reader(path.read_text("latin-1").splitlines(), delimiter="\t", quoting=csv.QUOTE_NONE):
+        if "".join(fields).strip():
+            _, code, _, neighbour = fields[:4]
+            county = code.strip() or county
+            pairs.append((int(county), int(neighbour)))
+    if not any(code // 1000 == _CALIFORNIA for code, _ in pairs):
+        raise ValueError("it has no county of California")
+    return np.array(pairs)
+
+
+def _goes_past_california(borders: np.ndarray) -> bool:
+    return bool(borders[-1, 0] // 1000 > _CALIFORNIA)

@@ -1,0 +1,26 @@
+"""Daily temperatures of 2025 at 144 US stations, from NOAA GHCN-Daily. Bundled, with its notice."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from bench.data.dataset import Dataset
+from bench.data.download import DataDir
+from bench.data.settings import require_count
+from bench.graphs import knn_graph
+from bench.samples import Samples
+
+_FOLDER = Path(__file__).parent / "bundled" / "us_weather"
+
+
+def load(data_dir: DataDir = None, neighbours: int = 8) -> Dataset:
+    """January to August to train on, the rest to test, with time in days. `data_dir` is never read."""
+    require_count("data.neighbours", neighbours)
+    table = pd.read_csv(_FOLDER / "temperature.csv", index_col="date", parse_dates=True)
+    stations = pd.read_csv(_FOLDER / "stations.csv", index_col="station").loc[table.columns]
+    day, is_test = table.index.dayofyear - 1, table.index.month >= 9
+    return Dataset(
+        test=Samples.from_grid(table[is_test], day[is_test]),
+        train=Samples.from_grid(table[~is_test], day[~is_test]),
+        graph=knn_graph(stations[["latitude", "longitude"]], neighbours, latlon=True, weighted=True),
+    )

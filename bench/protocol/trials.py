@@ -1,0 +1,190 @@
+"""The trials of one setting: the same masks and noise for every method."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+
+from bench.data.dataset import Dataset
+from bench.data.settings import require_count
+from bench.errors import InputError, UnsupportedError, require_choice, require_number
+from bench.graphs import Adjacency, correlation_graph
+from bench.imputer import Imputer, OnlineImputer
+from bench.protocol.masks import Given, Mask
+from bench.samples import Bools, Ints, Samples
+
+#: A stream is scored once this share of its observed samples has arrived.
+WARM_UP_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One draw of mask and noise. It holds the truth, so it is never handed to a method."""
+
+    index: int
+    truth: Samples
+    hidden: Bools
+    #: The samples that are not hidden, in the order of `truth`, with noise added.
+    observed: Samples
+    #: The variance of that noise.
+    added_variance: float
+    #: The samples up to this time are a stream's warm-up, and are not scored. -inf on a batch dataset.
+    warm_up_end: float
+    #: Shuffles the observed samples that share a time.
+    arrival_seed: int
+    #: For a method that is tuned in this trial.
+    method_seed: int
+
+    def arrival(self) -> Ints:
+        """The order in which `observed` reaches an online method: by time, and at random within one."""
+        shuffle = np.random.default_rng(self.arrival_seed).random(len(self.observed))
+        return np.lexsort((shuffle, self.observed.time))
+
+
+@dataclass(frozen=True, eq=False)
+class Protocol:
+    """A dataset, and how its trials are drawn and its methods tuned.
+
+    name: the dataset's name, which enters the seeds.
+    ratio: the share observed. Under `Given` it is replaced by the share that the dataset leaves observed.
+    noise: the variance of the added noise, as a share of the dataset's mean square.
+    tune_on: "train", "observed", or on a stream "hindsight".
+    """
+
+    dataset: Dataset
+    name: str
+    mask: Mask | Given
+    ratio: float
+    noise: float = 0.0
+    seed: int = 0
+    tune_on: str = "train"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.mask, Mask | Given):
+            raise InputError(f"mask must be a bench.protocol.masks.Mask, not {type(self.mask).__name__}")
+        if self.dataset.test.time.ndim != 1:
+            raise InputError("a benchmark needs one time per sample, not an index of several")
+        require_number("noise", self.noise, allow_low=True)
+        require_count("seed", self.seed, low=0)
+        require_choice("tune_on", self.tune_on, ("train", "observed", "hindsight"))
+        if self.tune_on == "hindsight" and not self.dataset.stream:
+            raise InputError(f"tune_on=hindsight is for streams, and {self.name} is not one; use observed")
+        if isinstance(self.mask, Given):
+            object.__setattr__(self, "ratio", round(1 - float(self._given_targets().mean()), 6))
+        elif not (isinstance(self.ratio, Real) and 0 < float(self.ratio) < 1):
+            raise InputError(f"ratio is the share observed, above 0 and below 1; not {self.ratio!r}")
+        self.trial(0)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The dataset's notes, and what a reader of the results must know of the protocol."""
+        if not isinstance(self.mask, Given):
+            return self.dataset.notes
+        fixed = f"mask=given fixes the targets, so ratio cannot be set: {self.ratio:.1%} are observed."
+        return (*self.dataset.notes, fixed)
+
+    @property
+    def tunes_once(self) -> bool:
+        return self.tune_on == "train" and self.dataset.train is not None
+
+    @cached_property
+    def graph(self) -> Adjacency:
+        if self.dataset.correlation_steps is None:
+            return self.dataset.graph
+        from bench.methods.krr_isolated import KRRIsolated
+
+        recent, n = self._training_parts()[-1], self.dataset.n_vertices
+        model = KRRIsolated()
+        model.seed = self.seed
+        model.fit(self._observe_training(recent, "train"), self.dataset.graph)
+        times = np.unique(recent.time)
+        estimate = model.predict(np.tile(np.arange(n), len(times)), np.repeat(times, n))
+        return correlation_graph(estimate.reshape(len(times), n))
+
+    def check(self, method: Imputer) -> None:
+        if self.dataset.stream and not isinstance(method, OnlineImputer):
+            raise UnsupportedError(f"{self.name} is a stream, which only an online method can serve")
+
+    def training(self) -> Samples | None:
+        """The masked, noisy training split, or None if methods are tuned in each trial."""
+        if not self.tunes_once:
+            return None
+        *earlier, recent = self._training_parts()
+        parts = [self._observe_training(part, "earlier train") for part in earlier]
+        parts.append(self._observe_training(recent, "train"))
+        return Samples(*map(np.concatenate, zip(*((p.vertex, p.time, p.value) for p in parts), strict=True)))
+
+    def trial(self, index: int) -> Trial:
+        truth, rng = self.dataset.test, self._rng("test", index)
+        hidden = self._given_targets() if isinstance(self.mask, Given) else self._hide(truth, rng)
+        if hidden.all():
+            raise InputError(f"nothing is observed in {self._described()}; raise ratio or change the mask")
+        if not hidden.any():
+            raise InputError(f"nothing is hidden in {self._described()}; lower ratio or change the mask")
+        observed = self._observe(truth, hidden, rng)
+        warm_up_end = -np.inf
+        if self.dataset.stream:
+            warm_up_end = float(np.quantile(observed.time, WARM_UP_SHARE, method="lower"))
+            if warm_up_end == truth.time.max():
+                raise InputError(f"the stream {self.name} ends within its warm-up; it needs more steps")
+        seeds = self._rng("seeds", index).integers(2**31, size=2).tolist()
+        return Trial(index, truth, hidden, observed, self._added_variance, warm_up_end, *seeds)
+
+    @cached_property
+    def _added_variance(self) -> float:
+        if not self.noise:
+            return 0.0
+        mean_square = self.dataset.mean_square
+        if mean_square is None:
+            splits = [split for split in (self.dataset.train, self.dataset.test) if split is not None]
+            mean_square = sum(float(s.value @ s.value) for s in splits) / sum(map(len, splits))
+        return self.noise * mean_square
+
+    def _rng(self, purpose: str, index: int = 0) -> np.random.Generator:
+        # Ratio and noise are left out: a sweep over them then varies nothing else, and its curves are smooth.
+        settings = asdict(self.mask)
+        axes = [self.name, int(self.seed), type(self.mask).__name__, settings, purpose, int(index)]
+        digest = hashlib.sha256(json.dumps(axes, sort_keys=True, default=str).encode()).digest()
+        return np.random.default_rng(int.from_bytes(digest))
+
+    def _given_targets(self) -> Bools:
+        if self.dataset.hidden is None:
+            raise InputError(f"mask=given needs a dataset that names its targets, and {self.name} does not")
+        return self.dataset.hidden
+
+    def _hide(self, samples: Samples, rng: np.random.Generator) -> Bools:
+        if isinstance(self.mask, Given):
+            return np.zeros(len(samples), dtype=bool)
+        hidden = np.asarray(self.mask.hide(samples.vertex, samples.time, self.ratio, rng))
+        if hidden.dtype != bool or hidden.shape != (len(samples),):
+            raise InputError(f"{type(self.mask).__name__}.hide must return one boolean for each sample")
+        return hidden
+
+    def _observe(self, samples: Samples, hidden: Bools, rng: np.random.Generator) -> Samples:
+        noise = np.sqrt(self._added_variance) * rng.standard_normal(len(samples))
+        return Samples(samples.vertex[~hidden], samples.time[~hidden], (samples.value + noise)[~hidden])
+
+    def _training_parts(self) -> list[Samples]:
+        """The steps behind a correlation graph are masked on their own, so earlier ones cannot change it."""
+        train, n_steps = self.dataset.train, self.dataset.correlation_steps
+        assert train is not None
+        if n_steps is None:
+            return [train]
+        recent = train.time >= np.unique(train.time)[-n_steps:][0]
+        return [train] if recent.all() else [train[~recent], train[recent]]
+
+    def _observe_training(self, part: Samples, purpose: str) -> Samples:
+        rng = self._rng(purpose)
+        hidden = self._hide(part, rng)
+        if hidden.all():
+            raise InputError(
+                f"nothing is observed in the training split of {self._described()}; "
+                "raise ratio, or set tune_on=observed"
+            )
+        return self._observe(part, hidden, rng)
+
+    def _described(self) -> str:
+        return f"{self.name} with mask={type(self.mask).__name__.lower()} and ratio={self.ratio:g}"

@@ -1,0 +1,3 @@
+# Outages at each vertex on its own.
+_target_: bench.protocol.masks.Blocks
+length: 12  # steps

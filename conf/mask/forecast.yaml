@@ -1,0 +1,2 @@
+# The end of the data hidden.
+_target_: bench.protocol.masks.Forecast

@@ -1,0 +1,2 @@
+# Samples hidden at random.
+_target_: bench.protocol.masks.Random

@@ -1,0 +1,2 @@
+# Whole vertices hidden.
+_target_: bench.protocol.masks.Sensors
