@@ -86,7 +86,7 @@ def _read_local(file: RemoteFile, path: Path) -> Any:
 
 
 def _obtain(file: RemoteFile, archive: Path | None, scratch: Path, folder: Path) -> Any:
-    """Put the file in `scratch`, from the user's own copy of its archive or from the publisher, and read it."""
+    """Put the file in `scratch`, from the publisher or from an archive already on disk, and read it."""
     published, path = archive or scratch / file.published_name, scratch / file.name
     way_out = f"Download {file.url} by hand and save it as {folder / file.published_name}"
     if not published.exists():

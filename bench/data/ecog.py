@@ -18,7 +18,7 @@ _GRAPH_STEPS = 160
 
 
 def load(data_dir: DataDir = None, periods: Sequence[int] = (3, 4), train_steps: int = 160) -> Dataset:
-    """The ictal `periods` end to end: the last 320 steps to test, and `train_steps` before them to train on."""
+    """The ictal `periods` end to end: the last 320 steps test, and `train_steps` before them train."""
     if isinstance(periods, str) or not isinstance(periods, Sequence) or not periods:
         raise InputError(f"data.periods must be a list such as [3,4], not {periods!r}")
     for period in periods:

@@ -12,7 +12,7 @@ from bench.graphs import Adjacency, knn_graph
 from bench.kernels.graph import Spectrum, SquaredLinear
 from bench.samples import Floats, Ints, Samples
 
-#: Bumps exp(-x^2 / l^2), l / 2 apart, give the Gaussian kernel; those further than this many away are under 1e-9.
+#: Bumps exp(-x^2 / l^2), l / 2 apart, give the Gaussian kernel; beyond this many they are under 1e-9.
 _REACH = 9
 _CHUNK = 1 << 16
 

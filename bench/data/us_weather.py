@@ -18,7 +18,7 @@ def load(data_dir: DataDir = None, neighbours: int = 8) -> Dataset:
     require_count("data.neighbours", neighbours)
     table = pd.read_csv(_FOLDER / "temperature.csv", index_col="date", parse_dates=True)
     stations = pd.read_csv(_FOLDER / "stations.csv", index_col="station").loc[table.columns]
-    day, is_test = table.index.dayofyear - 1, table.index.month >= 9
+    day, is_test = table.index.day_of_year - 1, table.index.month >= 9
     return Dataset(
         test=Samples.from_grid(table[is_test], day[is_test]),
         train=Samples.from_grid(table[~is_test], day[~is_test]),

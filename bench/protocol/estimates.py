@@ -85,8 +85,8 @@ def _replay(method: OnlineImputer, found: Estimates, graph: Adjacency, stream: b
     late = trial.observed.time[arrival] > trial.warm_up_end
     warm_up, feed = trial.observed[arrival[~late]], trial.observed[arrival[late]]
 
-    # A sample is due when this many of the feed have been taken in. On a stream, a hidden sample waits for
-    # those of its own time and an observed one is due just before its update; otherwise none of its time count.
+    # A sample is due when this many of the feed have been taken in: on a batch dataset, the strictly earlier
+    # ones. On a stream a hidden sample waits for those of its own time, and an observed one for its turn.
     due = np.searchsorted(feed.time, trial.truth.time, side="right" if stream else "left")
     if stream:
         due[np.flatnonzero(~trial.hidden)[arrival[late]]] = np.arange(len(feed))

@@ -1,7 +1,7 @@
 """Tune a method, run it on a trial and score it."""
 
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
 
@@ -19,6 +19,8 @@ class Outcome:
     details: dict[str, Any]
     #: A stretch of one vertex, for trial 0 only.
     trace: dict[str, Any] | None = None
+    #: The method's `training_curve`.
+    curve: list[dict[str, float]] = field(default_factory=list)
 
 
 def tune_once(method: Imputer, protocol: Protocol) -> float:
@@ -52,7 +54,8 @@ def evaluate(method: Imputer, protocol: Protocol, trial: Trial) -> Outcome:
     details = dict(method.details())
     if found.no_std_reason is not None:
         details["no_coverage"] = found.no_std_reason
-    return Outcome(metrics, details, None if trace_rows is None else make_trace(found, trace_rows))
+    trace = None if trace_rows is None else make_trace(found, trace_rows)
+    return Outcome(metrics, details, trace, method.training_curve())
 
 
 def _tune(method: Imputer, samples: Samples, protocol: Protocol, seed: int) -> float:
