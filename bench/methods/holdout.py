@@ -6,6 +6,8 @@ import numpy as np
 
 from bench.samples import Bools, Floats, Ints, Samples, grid_step
 
+_FEWEST_EVENTS = 30
+
 
 @dataclass(frozen=True)
 class _Gaps:
@@ -16,6 +18,7 @@ class _Gaps:
     length: Floats
     outage_share: float
     silent_share: float
+    cadence: float = 0.0
 
 
 def holdout_masks(
@@ -59,7 +62,7 @@ def _find_gaps(vertex: Ints, time: Floats, n_vertices: int) -> _Gaps:
     if time.ndim != 1 or np.ptp(time) == 0:
         return _Gaps(vertex[:0], np.empty(0), np.empty(0), 0.0, float(silent > 0))
     step, span = grid_step(time) or 0.0, np.ptp(time)
-    owners, starts, lengths, missing = [], [], [], 0.0
+    owners, starts, lengths, usuals, missing = [], [], [], [], 0.0
     edges = (time.min() - step, time.max() + step)
     for v, low, n in zip(active, first, count, strict=True):
         moments = np.concatenate([edges[:1], np.unique(time[low : low + n]), edges[1:]])
@@ -70,6 +73,7 @@ def _find_gaps(vertex: Ints, time: Floats, n_vertices: int) -> _Gaps:
         complete = usual < 1.1 * np.quantile(gap, 0.1) or usual < 1.5 * step
         cadence = usual if complete else step
         is_outage = gap > (1.5 if complete else 4) * usual
+        usuals.append(usual)
         missing += np.maximum(gap - cadence, 0).sum()
         owners.append(np.full(is_outage.sum(), v))
         starts.append(moments[:-1][is_outage] + cadence / 2)
@@ -77,7 +81,7 @@ def _find_gaps(vertex: Ints, time: Floats, n_vertices: int) -> _Gaps:
     length = np.concatenate(lengths)
     total = (missing + silent * span) or np.inf
     return _Gaps(
-        np.concatenate(owners), np.concatenate(starts), length, length.sum() / total, silent * span / total
+        np.concatenate(owners), np.concatenate(starts), length, length.sum() / total, silent * span / total, float(np.median(usuals))
     )
 
 
@@ -90,10 +94,13 @@ def _moved_outages(gaps: _Gaps, vertex: Ints, time: Floats, share: float, rng: n
     wanted = share * len(vertex)
     # A few rounds at most: rare outages are reused, but never pile up into something they are not.
     for event in np.concatenate([rng.permutation(len(events)) for _ in range(20)]):
-        start = time[rng.integers(len(time))] - rng.uniform() * gaps.length[events[event]].max()
-        for gap in events[event]:
-            low, high = bounds[gaps.vertex[gap] : gaps.vertex[gap] + 2]
-            left, right = low + np.searchsorted(time[low:high], [start, start + gaps.length[gap]])
+        # Very long outages are shortened, or two or three of them would decide every comparison.
+        longest = gaps.cadence * max(share * len(vertex) / len(events[event]) / _FEWEST_EVENTS, 6)
+        length = np.minimum(gaps.length[events[event]], longest)
+        start = time[rng.integers(len(time))] - rng.uniform() * length.max()
+        for owner, duration in zip(gaps.vertex[events[event]], length, strict=True):
+            low, high = bounds[owner : owner + 2]
+            left, right = low + np.searchsorted(time[low:high], [start, start + duration])
             right = min(right, left + (high - low) // 2)
             wanted -= np.count_nonzero(~held[left:right])
             held[left:right] = True

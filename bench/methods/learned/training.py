@@ -1,0 +1,161 @@
+"""Learn a model in stages. Each stage is kept only if it predicts held-out observations better."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bench.graphs import Adjacency
+from bench.methods.learned.model import Conditioned, Model, Parameters
+from bench.methods.learned.prior import Patches, Prior, graph_basis
+from bench.methods.learned.scaling import Scaling, estimate_scaling, root_shift
+from bench.methods.learned.structure import candidates
+from bench.methods.learned.updates import GraphModel, improve_freely
+from bench.methods.validation import Fold, make_folds, time_windows
+from bench.samples import Floats, Samples
+from bench.solvers.dynamics import Dynamics
+from bench.solvers.score import score
+
+#: The pull toward the graph's model, in pseudo-observations, is eased until that stops helping.
+_STRENGTHS = (100.0, 50.0, 20.0, 8.0, 4.0, 4.0)
+_DRIFT_STRENGTH = 60.0
+#: Samples per vertex from one anchor of a drifting covariance to the next.
+_ANCHOR_SPACING = 300
+#: Work is bounded by size, never by the clock, so that results repeat. It counts samples x states^2.
+_TRIAL_WORK, _FULL_WORK = 1.2e9, 1.6e10
+#: With fewer held-out samples than this, a more elaborate candidate could win by luck.
+_ENOUGH_TO_COMPARE = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A model, with its posterior on the kept samples of a fold and its error on the others."""
+
+    model: Model
+    scaling: Scaling
+    fold: Fold
+    strength: float = math.inf
+
+    @cached_property
+    def posterior(self) -> Conditioned:
+        return Conditioned(self.model, self.scaling.standardise(self.fold.kept))
+
+    @cached_property
+    def loss(self) -> float:
+        """The mean absolute error, since a few large errors would decide a comparison of squared ones."""
+        held = self.fold.held
+        error = self.scaling.restore(held.vertex, self.posterior.mean(held.vertex, held.time)) - held.value
+        return float(np.mean(np.abs(error)))
+
+    def having(self, parameters: Parameters, strength: float = math.inf) -> "Attempt":
+        return replace(self, model=replace(self.model, parameters=(parameters,)), strength=strength)
+
+    def freed(self, target: Parameters, strength: float) -> "Attempt":
+        smoother = self.posterior.smoother()
+        vertex = smoother.timeline.samples.vertex
+        return self.having(improve_freely(self.model.parameters[0], target, strength, score(smoother), vertex), strength)
+
+
+def learn(train: Samples, adjacency: Adjacency, seed: int, report: Callable[[str], None]) -> tuple[Attempt, Model]:
+    """The best attempt, which never saw its held-out samples, and the final model."""
+    n, basis, ordered = adjacency.shape[0], graph_basis(adjacency), train.sorted()
+    report("time scales")
+    scaling = estimate_scaling(ordered, adjacency, 0.0)
+    options = _priors(ordered, scaling, basis, seed)
+    states = n * max(sum(term.order for term in prior.terms) for prior in options)
+    small = _split(ordered, states, _TRIAL_WORK, n, seed)
+    if shift := root_shift(ordered):
+        report("transform")
+        rooted = estimate_scaling(ordered, adjacency, shift)
+        patches = Patches(rooted.standardise(ordered), basis, np.random.default_rng(seed))
+        plain, _ = _start(options[0], basis, scaling, small)
+        if _start(patches.fit(list(options[0].terms)), basis, rooted, small)[0].loss < plain.loss:
+            scaling, options = rooted, _priors(ordered, rooted, basis, seed)
+    report("graph model")
+    best, *rivals = (
+        _graph_model(*_start(prior, basis, scaling, small), adjacency, ordered)
+        for prior in options[: None if len(small.held) >= _ENOUGH_TO_COMPARE else 1]
+    )
+    for rival in rivals:
+        mine, theirs = (one.freed(one.model.parameters[0], _STRENGTHS[0]).loss for one in (best, rival))
+        report(f'race            {mine:.4g} {theirs:.4g}') #DBG
+        best = rival if theirs < 0.99 * mine else best
+
+    best = replace(best, fold=_split(ordered, n * best.model.dynamics.size, _FULL_WORK, n, seed))
+    target = best.model.parameters[0]
+    luck = 0.5 / math.sqrt(len(best.fold.held))
+    for step, strength in enumerate(_STRENGTHS):
+        report(f"covariance, pull {strength:g}")
+        before, attempt = best.loss, best.freed(target, strength)
+        report(f'{before:.4g}           {attempt.loss:.4g}') #DBG
+        # The first steps are so strongly pulled that they need only do no clear harm.
+        if attempt.loss > (1 + luck * (step < 2)) * before:
+            break
+        best = attempt
+        if step and attempt.loss > 0.995 * before:
+            break
+    if len(best.fold.kept) >= 4 * _ANCHOR_SPACING * n:
+        report("drift")
+        drifting = _drifting(best)
+        report(f'drift           {drifting.loss:.4g}') #DBG
+        if drifting.loss < 0.997 * best.loss:
+            return drifting, drifting.model
+    if best.strength == math.inf:
+        return best, best.model
+    report("all samples")
+    whole = Fold(_affordable(ordered, n * best.model.dynamics.size, _FULL_WORK, n), best.fold.held)
+    return best, replace(best, fold=whole).freed(target, best.strength).model
+
+
+def _priors(ordered: Samples, scaling: Scaling, basis: Floats, seed: int) -> list[Prior]:
+    standard = scaling.standardise(ordered)
+    return candidates(standard, Patches(standard, basis, np.random.default_rng(seed)), basis.shape[1])
+
+
+def _affordable(ordered: Samples, states: int, work: float, n: int) -> Samples:
+    # Below about 200 states, the cost of a sample is overhead.
+    return time_windows(ordered, max(int(work / (states**2 + 200**2)), 70 * n))
+
+
+def _split(ordered: Samples, states: int, work: float, n: int, seed: int) -> Fold:
+    part = _affordable(ordered, states, work, n)
+    folds = make_folds(part, n, seed, most=1, share=0.12 if len(part) < 100_000 else 0.06)
+    return folds[0] if folds else Fold(part, part)
+
+
+def _start(prior: Prior, basis: Floats, scaling: Scaling, fold: Fold) -> tuple[Attempt, GraphModel]:
+    graph_model = GraphModel.start(prior, basis, scaling.scale)
+    return Attempt(Model(Dynamics(prior.terms), np.zeros(1), (graph_model.parameters,)), scaling, fold), graph_model
+
+
+def _graph_model(attempt: Attempt, graph_model: GraphModel, adjacency: Adjacency, ordered: Samples) -> Attempt:
+    """Refine the weights by the exact likelihood, and the levels by the posterior."""
+    for step in range(3):
+        graph_model = graph_model.improved(score(attempt.posterior.smoother()), attempt.fold.kept.vertex)
+        if step == 0 and len(attempt.fold.kept) + len(attempt.fold.held) >= len(ordered):
+            attempt = replace(attempt, scaling=_relevelled(attempt, adjacency))
+        attempt = attempt.having(graph_model.parameters)
+    return attempt
+
+
+def _relevelled(attempt: Attempt, adjacency: Adjacency) -> Scaling:
+    """A vertex's mean depends on when it was sampled. Its posterior mean over shared times does not."""
+    scaling, time, n = attempt.scaling, attempt.fold.kept.time, adjacency.shape[0]
+    moments = time[np.linspace(0, len(time) - 1, min(len(time), 100)).astype(int)]
+    mean = attempt.posterior.mean(np.tile(np.arange(n), len(moments)), np.repeat(moments, n))
+    return scaling.with_levels(scaling.level + scaling.scale * mean.reshape(-1, n).mean(axis=0), scaling.known, adjacency)
+
+
+def _drifting(attempt: Attempt) -> Attempt:
+    """A covariance for each window of time, pulled toward the overall one."""
+    kept, overall = attempt.scaling.standardise(attempt.fold.kept), attempt.model.parameters[0]
+    count = len(kept) // (_ANCHOR_SPACING * len(overall.noise))
+    anchors = np.unique(np.quantile(kept.time, (np.arange(count) + 0.5) / count))
+    model, local = Model(attempt.model.dynamics, anchors, (overall,) * len(anchors)), []
+    for anchor in range(len(anchors)):
+        window = model.window(anchor, kept)
+        found = score(overall.smoother(model.dynamics, window))
+        local.append(improve_freely(overall, overall, _DRIFT_STRENGTH, found, window.samples.vertex))
+    return replace(attempt, model=replace(model, parameters=tuple(local)))

@@ -1,0 +1,2 @@
+# It has no settings: everything is learned from the data.
+_target_: bench.methods.KRRLearned
