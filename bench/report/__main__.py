@@ -1,0 +1,73 @@
+"""python -m bench.report RESULTS_DIR [-o OUT_DIR]"""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from bench.errors import BenchError, InputError
+from bench.report.leaderboard import ERRORS
+from bench.report.output import PAGE, Report
+from bench.results import load_curves, load_results, load_traces
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            _report(options)
+    except BenchError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # As under `| head`. The files are written by now.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _report(options: argparse.Namespace) -> None:
+    rows = load_results(options.results_dir)
+    if rows.empty:
+        raise InputError(f"{options.results_dir} holds no results. Give the results_dir of a run.")
+    folder = (options.out_dir or options.results_dir / "report").expanduser()
+    report = Report.of(rows, options.metric)
+    figures = report.write(folder, load_traces(options.results_dir))
+    print(f"{report.text()}\n\nReport: {(folder / PAGE).absolute()}", flush=True)
+    if options.wandb_upload or options.wandb_publish:
+        from bench.runner import wandb
+
+        if options.wandb_upload:
+            curves = load_curves(options.results_dir)
+            wandb.upload_results(rows, options.wandb_project, options.wandb_entity, curves)
+        if options.wandb_publish:
+            wandb.publish_report(report.board, figures, options.wandb_project, options.wandb_entity)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="python -m bench.report",
+        description="Print the leaderboard of stored results, and write it as HTML, Markdown, CSV and LaTeX.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("results_dir", type=Path, metavar="RESULTS_DIR", help="the results_dir of the runs")
+    parser.add_argument("-o", "--out-dir", type=Path, help="where to write (default: RESULTS_DIR/report)")
+    parser.add_argument(
+        "--metric", choices=ERRORS, default="relative_mse", help="the error to rank by (default: %(default)s)"
+    )
+    group = parser.add_argument_group("Weights & Biases")
+    group.add_argument("--wandb-publish", action="store_true", help="publish the leaderboard and the figures")
+    group.add_argument("--wandb-upload", action="store_true", help="upload each stored run")
+    group.add_argument("--wandb-project", metavar="NAME", default="ggsp-bench", help="default: %(default)s")
+    group.add_argument("--wandb-entity", metavar="NAME", help="default: that of your W&B account")
+    return parser
+
+
+if __name__ == "__main__":
+    sys.exit(main())

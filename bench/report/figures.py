@@ -1,0 +1,129 @@
+"""Choose the figures of a report, and keep them as small PNG files."""
+
+import io
+import re
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image, PngImagePlugin
+
+from bench.files import write_atomically
+from bench.report import plots
+from bench.report.labels import distinct
+from bench.report.leaderboard import ERRORS
+from bench.report.tables import one_line
+
+MAX_FIGURES = 60
+_MAX_METHODS, _MAX_PANELS = 12, 4
+_SIGNATURE = "ggsp-bench report"
+_STYLE = {
+    "text.parse_math": False,
+    "font.size": 9,
+    "figure.dpi": 110,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+}
+
+Traces = Mapping[str, Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Picture:
+    data: str
+    file_name: str
+    caption: str
+    png: bytes
+
+
+@dataclass(frozen=True)
+class _Plan:
+    kind: str
+    title: str
+    caption: str
+    draw: Callable[[], Figure]
+
+
+def draw_figures(board: pd.DataFrame, metric: str, traces: Traces) -> tuple[list[Picture], int]:
+    """The figures of each series of settings, and the number of series left out beyond `MAX_FIGURES`."""
+    ranked = board[board["rank"].notna()]
+    styles = plots.method_styles(ranked["label"])
+    series = ranked.drop_duplicates("series")
+    # Datasets take turns, so that a large sweep on one does not use up the figures.
+    series = series.iloc[series.groupby("data").cumcount().argsort(kind="stable")]
+    stems = distinct([_slug(name) for name in series["series"]], series["series"].tolist())
+    pictures: list[Picture] = []
+    for done, (name, data, stem) in enumerate(zip(series["series"], series["data"], stems, strict=True)):
+        plans = list(_plans(ranked[ranked["series"] == name], metric, traces, styles))
+        if len(pictures) + len(plans) > MAX_FIGURES:
+            return pictures, len(series) - done
+        for plan in plans:
+            file_name = f"{stem.replace(' #', '-')}-{plan.kind}.png"
+            caption = one_line(f"{plan.title}: {plan.caption}")
+            pictures.append(Picture(one_line(data), file_name, caption, _render(plan)))
+    return pictures, 0
+
+
+def save_figures(pictures: list[Picture], folder: Path) -> None:
+    """Figures of an earlier report are removed, and nothing else in the folder is."""
+    for picture in pictures:
+        write_atomically(folder / picture.file_name, picture.png)
+    for path in set(folder.glob("*.png")) - {folder / picture.file_name for picture in pictures}:
+        if path.is_file() and f"Software\0{_SIGNATURE}".encode() in path.read_bytes()[:2000]:
+            path.unlink()
+
+
+def _plans(runs: pd.DataFrame, metric: str, traces: Traces, styles: plots.Styles) -> Iterator[_Plan]:
+    """Error against ratio; then, at the middle one of the ratios with most methods, time and traces."""
+    best = runs.groupby("label")["rank"].mean().sort_values(kind="stable").index
+    some = f" The best {_MAX_METHODS} of {len(best)} methods." if len(best) > _MAX_METHODS else ""
+    runs = runs[runs["label"].isin(best[:_MAX_METHODS])]
+    runs = runs.iloc[best.get_indexer(runs["label"]).argsort(kind="stable")]
+    sizes = runs.groupby("ratio").size()
+    if len(sizes) > 1:
+        caption = f"{ERRORS[metric]} against the share observed, with 95% bands.{some}"
+        draw = partial(plots.error_against_ratio, runs, metric, styles)
+        yield _Plan("ratio", runs["series"].iloc[0], caption, draw)
+    fullest = sizes.index[sizes == sizes.max()]
+    middle = runs[runs["ratio"] == fullest[(len(fullest) - 1) // 2]].sort_values("rank", kind="stable")
+    title = middle["setting"].iloc[0]
+    caption = f"{ERRORS[metric]} against time, with 95% intervals.{some}"
+    yield _Plan("time", title, caption, partial(plots.error_against_time, middle, metric, styles))
+    traced = middle[[run_id in traces for run_id in middle["run_id"]]].head(_MAX_PANELS)
+    if len(traced):
+        shown = {
+            label: traces[run_id] for label, run_id in zip(traced["label"], traced["run_id"], strict=True)
+        }
+        caption = "one vertex in the first trial, as the leading methods reconstruct it."
+        yield _Plan("trace", title, caption, partial(plots.reconstructions, shown, styles))
+
+
+def _render(plan: _Plan) -> bytes:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes here, and is whole in the tables.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = plan.draw()
+        figure.suptitle(
+            textwrap.fill(one_line(plan.title), 85, max_lines=3), fontsize="medium", weight="bold"
+        )
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+    info, png = PngImagePlugin.PngInfo(), io.BytesIO()
+    info.add_text("Software", _SIGNATURE)
+    # A palette makes the file a third of the size.
+    image.quantize(96, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(png, "png", pnginfo=info)
+    return png.getvalue()
+
+
+def _slug(name: str) -> str:
+    return re.sub(r"[^a-z0-9_.]+", "-", name.lower()).strip("-.")[:100] or "data"
