@@ -39,7 +39,9 @@ def load_results(results_dir: str | os.PathLike[str]) -> pd.DataFrame:
                 best[key] = file.run, result
     started = {run.request_id for run, _ in best.values() if run.data_fingerprint}
     return as_table(
-        (run, result) for run, result in best.values() if run.data_fingerprint or run.request_id not in started
+        (run, result)
+        for run, result in best.values()
+        if run.data_fingerprint or run.request_id not in started
     )
 
 
@@ -86,5 +88,7 @@ def _attachments(results_dir: str | os.PathLike[str], suffix: str) -> dict[str, 
 def _existing(results_dir: str | os.PathLike[str]) -> Path:
     folder = Path(results_dir).expanduser()
     if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. Give the results_dir of a run, which is runs by default.")
+        raise InputError(
+            f"{folder} is not a folder. Give the results_dir of a run, which is runs by default."
+        )
     return folder

@@ -53,7 +53,11 @@ class RunStore:
     def add(self, result: TrialResult) -> None:
         """Store a result, unless it only repeats the stored reason for a skip or a failure."""
         known = self._stored.get(result.trial)
-        if not known or result.status == "ok" or (known.status, known.reason) != (result.status, result.reason):
+        if (
+            not known
+            or result.status == "ok"
+            or (known.status, known.reason) != (result.status, result.reason)
+        ):
             self._write(result)
 
     def save_trace(self, trace: dict[str, Any]) -> None:

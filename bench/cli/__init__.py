@@ -1,0 +1,30 @@
+"""The benchmark command. This package alone knows Hydra, and loads it only once --help is ruled out."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from bench.cli.help import help_text
+from bench.errors import BenchError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `python -m bench` with these arguments, and return its exit code."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    if {"-h", "--help"} & set(arguments):
+        print(help_text(arguments))
+        return 0
+    try:
+        from bench.cli.launch import launch
+
+        with warnings.catch_warnings():
+            return launch(arguments)
+    except BenchError as error:
+        if os.environ.get("HYDRA_FULL_ERROR") == "1":
+            raise
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("\nInterrupted. Finished trials are stored; the same command resumes.", file=sys.stderr)
+        return 130

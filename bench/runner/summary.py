@@ -1,0 +1,102 @@
+"""A job's results as text for the terminal."""
+
+import math
+import statistics
+from collections import Counter
+from typing import Any
+
+from bench.results.records import Run, TrialResult
+from bench.results.stats import mean_interval
+from bench.runner.job import JobResult
+
+_SCORES = ("relative_mse", "mae", "rmse", "coverage", "observed_share")
+_TIMES = ("tune_seconds", "fit_seconds", "predict_seconds")
+
+
+def job_table(job: JobResult) -> str:
+    """Means with their 95% intervals, the seconds, and what the method chose."""
+    lines = [f"{title(job.run)}: {_counts(job)}"]
+    if done := _finished(job):
+        lines += ["", f"  {'':<16}{'mean':>11}   95% interval"]
+        for name in (*_SCORES, *_TIMES):
+            mean, half = mean_interval([result.metrics[name] for result in done])
+            if not math.isnan(mean):
+                interval = "-" if math.isnan(half) else f"{mean - half:.5g} to {mean + half:.5g}"
+                lines.append(f"  {name:<16}{mean:>11.5g}   {interval if name in _SCORES else ''}".rstrip())
+        if chosen := _chosen(done):
+            lines += ["", "  settings, given or tuned", *chosen]
+    return "\n".join([*lines, *(f"  skipped: {why}" for why in reasons(job, "skipped"))])
+
+
+def job_line(job: JobResult) -> str:
+    line = f"{title(job.run)}: {_counts(job)}"
+    if done := _finished(job):
+        line += f", relative_mse {mean_interval([r.metrics['relative_mse'] for r in done])[0]:.5g}"
+        if at_edge := _at_edge(done):
+            line += f", at the edge of its range: {', '.join(at_edge)}"
+    return line
+
+
+def title(run: Run) -> str:
+    axes = {"mask": run.mask, "ratio": run.ratio, "noise": run.noise, "seed": run.seed}
+    shown = " ".join(f"{name}={_show(value)}" for name, value in axes.items() if value is not None)
+    return f"{run.method} on {run.data} ({shown})"
+
+
+def reasons(job: JobResult, status: str) -> list[str]:
+    """Each distinct reason, with its trials unless it ended them all."""
+    trials: dict[str, list[int]] = {}
+    for result in job.results:
+        if result.status == status:
+            trials.setdefault(result.reason, []).append(result.trial)
+    return [
+        why if len(which) == len(job.results) else f"trial {', '.join(map(str, which))}: {why}"
+        for why, which in trials.items()
+    ]
+
+
+def _finished(job: JobResult) -> list[TrialResult]:
+    return [result for result in job.results if result.status == "ok"]
+
+
+def _counts(job: JobResult) -> str:
+    counts, total = Counter(result.status for result in job.results), len(job.results)
+    if len(counts) == 1 and "ok" not in counts:
+        return next(iter(counts))
+    extras = {"reused": job.reused, "skipped": counts["skipped"], "failed": counts["failed"]}
+    parts = [f"{count} {name}" for name, count in extras.items() if count]
+    return ", ".join([f"{total} trial{'s' * (total != 1)}", *parts])
+
+
+def _at_edge(done: list[TrialResult]) -> Counter[str]:
+    return Counter(str(name) for result in done for name in result.details.get("at_edge") or ())
+
+
+def _chosen(done: list[TrialResult]) -> list[str]:
+    at_edge, lines = _at_edge(done), []
+    for name in dict.fromkeys([*(name for result in done for name in result.details), *at_edge]):
+        values = [result.details[name] for result in done if result.details.get(name) is not None]
+        if name == "at_edge" or not (values or at_edge[name]):
+            continue
+        line = f"  {name:<16} {_spread(values)}"
+        if count := at_edge[name]:
+            line += "   ! at the edge of its range" + f" in {count} of {len(done)} trials" * (
+                count < len(done)
+            )
+        lines.append(line)
+    return lines
+
+
+def _spread(values: list[Any]) -> str:
+    """One value, or how it varied from trial to trial."""
+    shown = list(dict.fromkeys(map(_show, values)))
+    if len(shown) > 1 and all(type(value) in (int, float) for value in values):
+        return f"{_show(statistics.median(values))} (median; {_show(min(values))} to {_show(max(values))})"
+    text = ", ".join(shown)
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def _show(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_show, value))}]"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,13 @@
+# @package _global_
+# The paper's online COVID-19 experiment. Add tune_on=hindsight to tune as the paper does.
+defaults:
+  - override /data: covid
+
+trials: 10
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      ratio: 0.2,0.4,0.6,0.8
+      method: last_value,arma,online_gtrss,online_isolated,online_rff

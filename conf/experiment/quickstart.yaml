@@ -1,0 +1,13 @@
+# @package _global_
+# Several methods on the bundled data, ending in a leaderboard and an HTML report.
+defaults:
+  - override /data: us_weather
+
+trials: 3
+report: true
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      method: mean,linear,gtrss,krr_isolated,krr_ggsp,krr_learned

@@ -1,0 +1,1 @@
+# The result store alone, which is the default.

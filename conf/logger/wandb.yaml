@@ -1,0 +1,3 @@
+project: ggsp-bench
+entity: null # null is your default entity
+group: null # null is one group per sweep
