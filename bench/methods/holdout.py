@@ -81,7 +81,12 @@ def _find_gaps(vertex: Ints, time: Floats, n_vertices: int) -> _Gaps:
     length = np.concatenate(lengths)
     total = (missing + silent * span) or np.inf
     return _Gaps(
-        np.concatenate(owners), np.concatenate(starts), length, length.sum() / total, silent * span / total, float(np.median(usuals))
+        np.concatenate(owners),
+        np.concatenate(starts),
+        length,
+        length.sum() / total,
+        silent * span / total,
+        float(np.median(usuals)),
     )
 
 

@@ -58,7 +58,10 @@ class KRRLearned(CheckedImputer):
         """Write the fitted model, with the samples that it is conditioned on."""
         self._queries([], [])
         model, amplitude = self._posterior.model, self._calibrated_amplitude()
-        storage.write(path, storage.Saved(model, self._scaling, self._observed, self._adjacency, amplitude, self._strength))
+        storage.write(
+            path,
+            storage.Saved(model, self._scaling, self._observed, self._adjacency, amplitude, self._strength),
+        )
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -118,7 +121,9 @@ class KRRLearned(CheckedImputer):
         """The factor on every variance, from samples that neither the parameters nor the posterior saw."""
         if self._amplitude is None:
             earlier, observed = self._learned_from, self._observed
-            seen = np.isin(observed.time + 1j * observed.vertex, earlier.time + 1j * earlier.vertex).mean() > 0.5
+            seen = (
+                np.isin(observed.time + 1j * observed.vertex, earlier.time + 1j * earlier.vertex).mean() > 0.5
+            )
             part, n = time_windows(observed, _CALIBRATION_SAMPLES), self._adjacency.shape[0]
             if not seen and (folds := make_folds(part, n, self.seed, most=2, share=0.1)):
                 self._amplitude = _amplitude(self._posterior.model, self._scaling, folds)
@@ -132,7 +137,11 @@ class KRRLearned(CheckedImputer):
 def _amplitude(model: Model, scaling: Scaling, folds: list[Fold]) -> float:
     errors, variances = [], []
     for fold in folds:
-        posterior, vertex, time = Conditioned(model, scaling.standardise(fold.kept)), fold.held.vertex, fold.held.time
+        posterior, vertex, time = (
+            Conditioned(model, scaling.standardise(fold.kept)),
+            fold.held.vertex,
+            fold.held.time,
+        )
         variance = posterior.variance(vertex, time) + model.noise(vertex, time)
         mean = posterior.mean(vertex, time)
         errors.append(scaling.restore(vertex, mean) - fold.held.value)

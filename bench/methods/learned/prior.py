@@ -63,10 +63,12 @@ class Patches:
         self.tick = max(grid_step(ordered.time) or 0.0, self.gap / 32)
         size = min(_PATCH_SIZE, len(ordered))
         count = min(_PATCHES, math.ceil(3 * len(ordered) / size)) if size < len(ordered) else 1
-        rows = np.array([_patch(ordered, basis.sum(axis=0), size, i, rng) for i in range(count)])
+        self.rows = rows = np.array([_patch(ordered, basis.sum(axis=0), size, i, rng) for i in range(count)])
         vertex, ticks = ordered.vertex[rows], np.round((ordered.time[rows] - ordered.time[0]) / self.tick)
         lags, self._lag = np.unique(np.abs(ticks[:, :, None] - ticks[:, None, :]), return_inverse=True)
-        pairs, self._pair = np.unique(vertex[:, :, None] * basis.shape[1] + vertex[:, None, :], return_inverse=True)
+        pairs, self._pair = np.unique(
+            vertex[:, :, None] * basis.shape[1] + vertex[:, None, :], return_inverse=True
+        )
         self._lags, self._basis = lags * self.tick, basis.reshape(len(basis), -1)[:, pairs]
         self._value = ordered.value[rows]
 
@@ -92,11 +94,20 @@ class Patches:
             return np.array([_correlation(term, self._lags) for term in terms_at(log_timing)])
 
         def objective(x: Floats) -> tuple[float, Floats]:
-            weights, noise, log_timing = np.exp(x[:n_weights]).reshape(len(start), -1), math.exp(x[n_weights]), x[n_weights + 1 :]
+            weights, noise, log_timing = (
+                np.exp(x[:n_weights]).reshape(len(start), -1),
+                math.exp(x[n_weights]),
+                x[n_weights + 1 :],
+            )
             temporal = correlations(log_timing)
             loss, by_time, by_graph, by_noise = self._loss(temporal, weights @ self._basis, noise)
-            by_timing = [np.vdot(by_time, correlations(log_timing + h) - temporal) * 1e6 for h in 1e-6 * np.eye(len(timing))]
-            gradient = np.concatenate([(by_graph @ self._basis.T * weights).ravel(), [by_noise * noise], by_timing])
+            by_timing = [
+                np.vdot(by_time, correlations(log_timing + h) - temporal) * 1e6
+                for h in 1e-6 * np.eye(len(timing))
+            ]
+            gradient = np.concatenate(
+                [(by_graph @ self._basis.T * weights).ravel(), [by_noise * noise], by_timing]
+            )
             return loss / self._value.size, gradient / self._value.size
 
         first = np.clip(np.concatenate([weights, [math.log(0.02)], timing]), *np.transpose(bounds))
@@ -104,7 +115,9 @@ class Patches:
         result = minimize(objective, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         found = np.exp(result.x)
         terms = tuple(terms_at(result.x[n_weights + 1 :]))
-        return Prior(terms, found[:n_weights].reshape(len(start), -1), float(found[n_weights]), float(result.fun))
+        return Prior(
+            terms, found[:n_weights].reshape(len(start), -1), float(found[n_weights]), float(result.fun)
+        )
 
     def _loss(self, temporal: Floats, spatial: Floats, noise: float) -> tuple[float, Floats, Floats, float]:
         """The negative log likelihood, and its gradient in each argument."""

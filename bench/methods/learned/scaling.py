@@ -37,9 +37,13 @@ class Scaling:
     def with_levels(self, level: Floats, known: Bools, adjacency: Adjacency) -> "Scaling":
         """These levels where `known`, and the graph's smoothest continuation of them elsewhere."""
         weight = adjacency @ known.astype(float)
-        guess = np.where(weight > 0, adjacency @ (level * known) / np.maximum(weight, 1e-300), level[known].mean())
+        guess = np.where(
+            weight > 0, adjacency @ (level * known) / np.maximum(weight, 1e-300), level[known].mean()
+        )
         variance = float(np.mean((level - guess)[known] ** 2))
-        return replace(self, level=spread_over_graph(level, known, adjacency), known=known, level_variance=variance)
+        return replace(
+            self, level=spread_over_graph(level, known, adjacency), known=known, level_variance=variance
+        )
 
     def extended(self, observed: Samples, adjacency: Adjacency) -> "Scaling":
         """With a level and scale for vertices that have samples now, and had none to learn from."""
@@ -51,7 +55,9 @@ class Scaling:
         season = spread_over_graph(fresh.level - self.level, shared, adjacency) if shared.any() else 0.0
         growth = np.median((fresh.scale / self.scale)[shared]) if shared.any() else 1.0
         scaled = replace(self, scale=np.where(new, fresh.scale / growth, self.scale))
-        return scaled.with_levels(np.where(new, fresh.level - season, self.level), self.known | new, adjacency)
+        return scaled.with_levels(
+            np.where(new, fresh.level - season, self.level), self.known | new, adjacency
+        )
 
 
 def root_shift(samples: Samples) -> float:

@@ -57,7 +57,9 @@ def read(path: str | os.PathLike[str]) -> Saved:
         raise InputError(f"cannot open the model {path}: {error.strerror or error}") from None
     except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} is not a saved krr_learned model, or is damaged ({error})") from None
-    raise InputError(f"{path} has model format {version}, and this release reads up to {FORMAT_VERSION}; upgrade")
+    raise InputError(
+        f"{path} has model format {version}, and this release reads up to {FORMAT_VERSION}; upgrade"
+    )
 
 
 def _version_1(data: dict[str, np.ndarray]) -> Saved:
@@ -65,7 +67,9 @@ def _version_1(data: dict[str, np.ndarray]) -> Saved:
     parameters = tuple(map(Parameters, data["covariance"], data["noise"]))
     return Saved(
         Model(Dynamics(terms), data["anchors"], parameters),
-        Scaling(float(data["shift"]), data["level"], data["scale"], data["known"], float(data["level_variance"])),
+        Scaling(
+            float(data["shift"]), data["level"], data["scale"], data["known"], float(data["level_variance"])
+        ),
         Samples(data["vertex"], data["time"], data["value"]),
         as_adjacency(data["adjacency"]),
         float(data["amplitude"]),

@@ -15,18 +15,20 @@ from bench.methods.learned.structure import candidates
 from bench.methods.learned.updates import GraphModel, improve_freely
 from bench.methods.validation import Fold, make_folds, time_windows
 from bench.samples import Floats, Samples
-from bench.solvers.dynamics import Dynamics
+from bench.solvers.dynamics import Dynamics, Term
 from bench.solvers.score import score
 
 #: The pull toward the graph's model, in pseudo-observations, is eased until that stops helping.
-_STRENGTHS = (100.0, 50.0, 20.0, 8.0, 4.0, 4.0)
-_DRIFT_STRENGTH = 60.0
+_STRENGTHS = (100.0, 70.0, 15.0, 6.0, 4.0)
+_DRIFT_STRENGTH = 100.0
 #: Samples per vertex from one anchor of a drifting covariance to the next.
 _ANCHOR_SPACING = 300
 #: Work is bounded by size, never by the clock, so that results repeat. It counts samples x states^2.
-_TRIAL_WORK, _FULL_WORK = 1.2e9, 1.6e10
+_TRIAL_WORK, _FULL_WORK = 2.2e9, 1.6e10
 #: With fewer held-out samples than this, a more elaborate candidate could win by luck.
 _ENOUGH_TO_COMPARE = 150
+#: What the square root must add to the log likelihood of a sample.
+_ROOT_PRICE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,35 +54,34 @@ class Attempt:
     def having(self, parameters: Parameters, strength: float = math.inf) -> "Attempt":
         return replace(self, model=replace(self.model, parameters=(parameters,)), strength=strength)
 
-    def freed(self, target: Parameters, strength: float) -> "Attempt":
+    def freed(self, target: Parameters, strength: float, stride: float = 1.0) -> "Attempt":
         smoother = self.posterior.smoother()
         vertex = smoother.timeline.samples.vertex
-        return self.having(improve_freely(self.model.parameters[0], target, strength, score(smoother), vertex), strength)
+        return self.having(
+            improve_freely(self.model.parameters[0], target, strength, score(smoother), vertex, stride),
+            strength,
+        )
 
 
-def learn(train: Samples, adjacency: Adjacency, seed: int, report: Callable[[str], None]) -> tuple[Attempt, Model]:
+def learn(
+    train: Samples, adjacency: Adjacency, seed: int, report: Callable[[str], None]
+) -> tuple[Attempt, Model]:
     """The best attempt, which never saw its held-out samples, and the final model."""
     n, basis, ordered = adjacency.shape[0], graph_basis(adjacency), train.sorted()
     report("time scales")
-    scaling = estimate_scaling(ordered, adjacency, 0.0)
-    options = _priors(ordered, scaling, basis, seed)
+    scaling, patches = _transform(ordered, adjacency, basis, seed)
+    options = candidates(scaling.standardise(ordered), patches, n)
     states = n * max(sum(term.order for term in prior.terms) for prior in options)
     small = _split(ordered, states, _TRIAL_WORK, n, seed)
-    if shift := root_shift(ordered):
-        report("transform")
-        rooted = estimate_scaling(ordered, adjacency, shift)
-        patches = Patches(rooted.standardise(ordered), basis, np.random.default_rng(seed))
-        plain, _ = _start(options[0], basis, scaling, small)
-        if _start(patches.fit(list(options[0].terms)), basis, rooted, small)[0].loss < plain.loss:
-            scaling, options = rooted, _priors(ordered, rooted, basis, seed)
     report("graph model")
     best, *rivals = (
-        _graph_model(*_start(prior, basis, scaling, small), adjacency, ordered)
+        _graph_model(
+            prior, basis, scaling, small, adjacency, len(small.kept) + len(small.held) >= len(ordered)
+        )
         for prior in options[: None if len(small.held) >= _ENOUGH_TO_COMPARE else 1]
     )
     for rival in rivals:
         mine, theirs = (one.freed(one.model.parameters[0], _STRENGTHS[0]).loss for one in (best, rival))
-        report(f'race            {mine:.4g} {theirs:.4g}') #DBG
         best = rival if theirs < 0.99 * mine else best
 
     best = replace(best, fold=_split(ordered, n * best.model.dynamics.size, _FULL_WORK, n, seed))
@@ -88,18 +89,16 @@ def learn(train: Samples, adjacency: Adjacency, seed: int, report: Callable[[str
     luck = 0.5 / math.sqrt(len(best.fold.held))
     for step, strength in enumerate(_STRENGTHS):
         report(f"covariance, pull {strength:g}")
-        before, attempt = best.loss, best.freed(target, strength)
-        report(f'{before:.4g}           {attempt.loss:.4g}') #DBG
+        before, attempt = best.loss, best.freed(target, strength, 1.7 if step >= 2 else 1.0)
         # The first steps are so strongly pulled that they need only do no clear harm.
         if attempt.loss > (1 + luck * (step < 2)) * before:
             break
         best = attempt
-        if step and attempt.loss > 0.995 * before:
+        if step and attempt.loss > 0.99 * before:
             break
     if len(best.fold.kept) >= 4 * _ANCHOR_SPACING * n:
         report("drift")
         drifting = _drifting(best)
-        report(f'drift           {drifting.loss:.4g}') #DBG
         if drifting.loss < 0.997 * best.loss:
             return drifting, drifting.model
     if best.strength == math.inf:
@@ -109,9 +108,21 @@ def learn(train: Samples, adjacency: Adjacency, seed: int, report: Callable[[str
     return best, replace(best, fold=whole).freed(target, best.strength).model
 
 
-def _priors(ordered: Samples, scaling: Scaling, basis: Floats, seed: int) -> list[Prior]:
-    standard = scaling.standardise(ordered)
-    return candidates(standard, Patches(standard, basis, np.random.default_rng(seed)), basis.shape[1])
+def _transform(ordered: Samples, adjacency: Adjacency, basis: Floats, seed: int) -> tuple[Scaling, Patches]:
+    """Take square roots if that makes the readings clearly more likely, in their own units."""
+    options = []
+    for shift in sorted({0.0, root_shift(ordered)}):
+        scaling = estimate_scaling(ordered, adjacency, shift)
+        options.append((scaling, Patches(scaling.standardise(ordered), basis, np.random.default_rng(seed))))
+
+    def loss(option: tuple[Scaling, Patches]) -> float:
+        scaling, patches = option
+        part = scaling.standardise(ordered[patches.rows.ravel()])
+        stretch = np.log(scaling.slope(part.vertex, part.value)).mean()
+        fitted = patches.fit([Term(1 / patches.gap, 2), Term(1 / (30 * patches.gap))])
+        return fitted.loss + stretch + _ROOT_PRICE * bool(scaling.shift)
+
+    return min(options, key=loss) if len(options) > 1 else options[0]
 
 
 def _affordable(ordered: Samples, states: int, work: float, n: int) -> Samples:
@@ -125,16 +136,17 @@ def _split(ordered: Samples, states: int, work: float, n: int, seed: int) -> Fol
     return folds[0] if folds else Fold(part, part)
 
 
-def _start(prior: Prior, basis: Floats, scaling: Scaling, fold: Fold) -> tuple[Attempt, GraphModel]:
+def _graph_model(
+    prior: Prior, basis: Floats, scaling: Scaling, fold: Fold, adjacency: Adjacency, whole: bool
+) -> Attempt:
+    """Refine the weights by the exact likelihood; and each vertex's level and gains, if the fold is the
+    `whole` of the data and not a window that may be unlike the rest."""
     graph_model = GraphModel.start(prior, basis, scaling.scale)
-    return Attempt(Model(Dynamics(prior.terms), np.zeros(1), (graph_model.parameters,)), scaling, fold), graph_model
-
-
-def _graph_model(attempt: Attempt, graph_model: GraphModel, adjacency: Adjacency, ordered: Samples) -> Attempt:
-    """Refine the weights by the exact likelihood, and the levels by the posterior."""
-    for step in range(3):
-        graph_model = graph_model.improved(score(attempt.posterior.smoother()), attempt.fold.kept.vertex)
-        if step == 0 and len(attempt.fold.kept) + len(attempt.fold.held) >= len(ordered):
+    attempt = Attempt(Model(Dynamics(prior.terms), np.zeros(1), (graph_model.parameters,)), scaling, fold)
+    for step in range(4 if whole else 2):
+        improved = graph_model.improved(score(attempt.posterior.smoother()), fold.kept.vertex)
+        graph_model = improved if whole else replace(improved, gain=graph_model.gain)
+        if whole and step == 0:
             attempt = replace(attempt, scaling=_relevelled(attempt, adjacency))
         attempt = attempt.having(graph_model.parameters)
     return attempt
@@ -145,7 +157,9 @@ def _relevelled(attempt: Attempt, adjacency: Adjacency) -> Scaling:
     scaling, time, n = attempt.scaling, attempt.fold.kept.time, adjacency.shape[0]
     moments = time[np.linspace(0, len(time) - 1, min(len(time), 100)).astype(int)]
     mean = attempt.posterior.mean(np.tile(np.arange(n), len(moments)), np.repeat(moments, n))
-    return scaling.with_levels(scaling.level + scaling.scale * mean.reshape(-1, n).mean(axis=0), scaling.known, adjacency)
+    return scaling.with_levels(
+        scaling.level + scaling.scale * mean.reshape(-1, n).mean(axis=0), scaling.known, adjacency
+    )
 
 
 def _drifting(attempt: Attempt) -> Attempt:
