@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from bench.data.settings import require_count
 from bench.errors import InputError
@@ -126,6 +127,6 @@ def _dense_rank(values: Floats | Ints) -> Ints:
     return np.unique(values, return_inverse=True)[1]
 
 
-def _rounded(value: float | Floats) -> Floats:
+def _rounded(value: ArrayLike) -> Floats:
     # Halves go up, as in the published protocols; `round` would send them to the even neighbour.
     return np.floor(np.asarray(value) + 0.5)

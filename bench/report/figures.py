@@ -22,7 +22,9 @@ from bench.report.labels import distinct
 from bench.report.leaderboard import ERRORS
 from bench.report.tables import one_line
 
-MAX_FIGURES = 60
+MAX_FIGURES = 48
+#: Beyond this many runs the tables alone take seconds, so only a quarter as many figures are drawn.
+_MANY_RUNS = 20_000
 _MAX_METHODS, _MAX_PANELS = 12, 4
 _SIGNATURE = "ggsp-bench report"
 _STYLE = {
@@ -54,17 +56,18 @@ class _Plan:
 
 
 def draw_figures(board: pd.DataFrame, metric: str, traces: Traces) -> tuple[list[Picture], int]:
-    """The figures of each series of settings, and the number of series left out beyond `MAX_FIGURES`."""
+    """The figures of each series of settings, and the number of series left out for lack of room."""
     ranked = board[board["rank"].notna()]
     styles = plots.method_styles(ranked["label"])
     series = ranked.drop_duplicates("series")
     # Datasets take turns, so that a large sweep on one does not use up the figures.
     series = series.iloc[series.groupby("data").cumcount().argsort(kind="stable")]
     stems = distinct([_slug(name) for name in series["series"]], series["series"].tolist())
+    most = MAX_FIGURES if len(board) <= _MANY_RUNS else MAX_FIGURES // 4
     pictures: list[Picture] = []
     for done, (name, data, stem) in enumerate(zip(series["series"], series["data"], stems, strict=True)):
         plans = list(_plans(ranked[ranked["series"] == name], metric, traces, styles))
-        if len(pictures) + len(plans) > MAX_FIGURES:
+        if len(pictures) + len(plans) > most:
             return pictures, len(series) - done
         for plan in plans:
             file_name = f"{stem.replace(' #', '-')}-{plan.kind}.png"

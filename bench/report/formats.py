@@ -1,12 +1,15 @@
 """Tables as terminal text, Markdown, LaTeX and CSV. In each, a user's text stays text."""
 
+import csv
+import io
+import math
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from bench.report.tables import NAME_COLUMN, Row, Table
+from bench.report.tables import NAME_COLUMN, Row, Table, one_line
 
 # An underscore inside a word is plain text in Markdown, and most method names have one.
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
@@ -16,7 +19,7 @@ _LATEX = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "±": r"$\pm$", "[": "{[}", "]": "{]}", "*": "{*}"}
 )
-_FORMULA_START = r"^(?=\s*[=+\-@])"
+_FORMULA_START = re.compile(r"^(?=\s*[=+\-@])")
 
 
 def as_text(tables: Sequence[Table], legend: str) -> str:
@@ -37,9 +40,18 @@ def as_latex(tables: Sequence[Table], legend: str) -> str:
 
 def as_csv(table: pd.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    texts = table.select_dtypes(exclude=["number", "bool"]).astype(str)
-    guarded = {name: texts[name].map(lambda text: re.sub(_FORMULA_START, "'", text)) for name in texts}
-    return table.assign(**guarded).to_csv(index=False, float_format="%.10g")
+    text = io.StringIO()
+    columns = (_csv_column(table[name]) for name in table)
+    csv.writer(text, lineterminator="\n").writerows([table.columns, *zip(*columns, strict=True)])
+    return text.getvalue()
+
+
+def _csv_column(column: pd.Series) -> list[str]:
+    values = column.tolist()
+    if pd.api.types.is_numeric_dtype(column):
+        return ["" if math.isnan(value) else f"{value:.12g}" for value in values]
+    guarded = {value: _FORMULA_START.sub("'", one_line(str(value))) for value in set(values)}
+    return [guarded[value] for value in values]
 
 
 def _text_table(table: Table) -> str:

@@ -72,8 +72,11 @@ class Report:
             pictures, n_undrawn = draw_figures(self.board, self.metric, traces)
             save_figures(pictures, folder / "figures")
             links = [(picture.caption, f"figures/{picture.file_name}") for picture in pictures]
-            write_atomically(folder / "leaderboard.md", formats.as_markdown(tables, key, links))
-            write_atomically(folder / PAGE, as_html(tables, key, pictures, self._summary(n_undrawn)))
+            summary = self._summary(n_undrawn)
+            write_atomically(
+                folder / "leaderboard.md", formats.as_markdown(tables, f"{summary} {key}", links)
+            )
+            write_atomically(folder / PAGE, as_html(tables, key, pictures, summary))
         except OSError as error:
             raise InputError(
                 f"cannot write the report to {folder}: {error.strerror}. Choose another folder."

@@ -33,9 +33,10 @@ def _body(table: Table) -> Markup:
     lines, extra = [], table.has_remarks
     for row in table.rows:
         cells = [
-            f"<td>{escape(text)}" if isnan(key) else f'<td data-key="{key:.6g}">{escape(text)}'
+            f"<td>{text}" if isnan(key) else f'<td data-key="{key:.6g}">{text.replace("<", "&lt;")}'
             for text, key in zip(row.cells, row.keys, strict=True)
         ]
+        # Only the name and the remarks hold a user's text.
         cells[NAME_COLUMN] = f'<th scope="row">{escape(row.cells[NAME_COLUMN])}'
         remarks = f'<td class="remarks">{escape(row.remarks)}' if extra else ""
         lines.append((f'<tr class="{row.kind}">' if row.kind else "<tr>") + "".join(cells) + remarks)

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from bench.report.leaderboard import ERRORS
 from bench.report.tables import one_line
 
 #: By method label: its colour and marker, the same in every figure.
-Styles = Mapping[str, dict[str, str]]
+Styles = Mapping[str, dict[str, Any]]
 
 _COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a"),
@@ -104,7 +104,7 @@ def _plain_log_ticks(axis: Any, span: float) -> None:
     """Math text is switched off for the sake of users' names, so powers of ten are written plainly."""
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 300 else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def _short(label: str, most: int) -> str:

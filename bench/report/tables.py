@@ -59,7 +59,7 @@ def setting_tables(board: pd.DataFrame, metric: str) -> list[Table]:
     headings = [ERRORS[name] for name in errors]
     header = ("rank", "method", headings[0], "p", *headings[1:], "coverage", "tune s", "run s", "trials")
     tables = []
-    for title, group in groupby(board.itertuples(), attrgetter("setting")):
+    for title, group in groupby(board.astype(object).itertuples(), attrgetter("setting")):
         runs: list[Any] = list(group)
         notes = dict.fromkeys(one_line(note) for run in runs for note in run.notes.splitlines())
         rows = [_run_row(run, errors) for run in runs]
