@@ -1,6 +1,6 @@
 """Build and check graphs. Inside the package a graph is a symmetric sparse adjacency matrix."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,7 +10,7 @@ from bench.errors import InputError, require_number
 
 __all__ = ["as_adjacency", "correlation_graph", "edge_list_graph", "knn_graph", "threshold_graph"]
 
-Adjacency = sparse.csr_array
+Adjacency: TypeAlias = sparse.csr_array
 EARTH_RADIUS_KM = 6371.0088
 
 
@@ -71,7 +71,7 @@ def knn_graph(coords: ArrayLike, k: int, *, latlon: bool = False, weighted: bool
     chord, nearest = KDTree(points).query(points, k=list(range(1, k + 2)))
     length = _arc(chord) if latlon else chord
     weights = np.exp(-((length / (length.mean() or 1.0)) ** 2)) if weighted else np.ones_like(length)
-    # Among identical points a vertex need not come first in its own list; loops are dropped wherever they are.
+    # Among identical points a vertex need not come first in its own list, so loops go later.
     return edge_list_graph(
         n, np.column_stack([np.repeat(np.arange(n), k + 1), nearest.ravel()]), weights.ravel()
     )

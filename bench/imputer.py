@@ -40,7 +40,7 @@ class Imputer(ABC):
         return 0.0
 
     def details(self) -> dict[str, Any]:
-        """JSON values to store with a result. Under "at_edge", the settings tuned to an end of their range."""
+        """JSON values to store with a result. "at_edge" lists settings tuned to an end of their range."""
         return {}
 
     def training_curve(self) -> list[dict[str, float]]:

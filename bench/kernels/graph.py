@@ -177,13 +177,13 @@ def _chebyshev_operator(response: Callable[[Floats], Floats], spectrum: Spectrum
     """r(L) as a polynomial that matches r to rounding, applied by sparse products alone."""
     half = spectrum.largest * (1 + 1e-9) / 2 or 1.0
     for degree in (16, 64, 256, 1024):
-        series = np.polynomial.chebyshev.chebinterpolate(lambda x: response(half * (x + 1)), degree)
+        series = np.polynomial.Chebyshev.interpolate(response, degree, domain=[0, 2 * half]).coef
         needed = np.flatnonzero(np.abs(series) > 1e-12 * np.abs(series).sum()).max(initial=1)
         if needed < degree - 4:
             break
     else:
         raise ConvergenceError(
-            f"this graph kernel is too sharp to apply on over {MAX_DENSE_VERTICES} vertices; use a smoother one"
+            f"this graph kernel is too sharp for over {MAX_DENSE_VERTICES} vertices; use a smoother one"
         )
     shifted = sparse.csr_array(spectrum.laplacian / half - sparse.eye_array(spectrum.size))
 

@@ -93,7 +93,7 @@ class GTRSS(CheckedImputer):
         folds = make_folds(train, adjacency.shape[0], self.seed)
 
         def settings(values: dict[str, float]) -> dict[str, float]:
-            """The search moves mu in units of a typical increment's variance, which frees it of the others."""
+            """The search moves mu in units of a typical increment's variance, to free it of the rest."""
             chosen = given | values
             if "mu" in values:
                 chosen["mu"] *= gap / (degree + chosen["alpha"]) ** chosen["beta"]

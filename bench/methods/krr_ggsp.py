@@ -14,13 +14,12 @@ from bench.methods.base import CheckedImputer
 from bench.methods.kernel_families import GRAPH_FAMILIES, TIME_FAMILIES
 from bench.methods.levels import CENTERS, levels
 from bench.methods.search import Choice, Range, minimise
-from bench.methods.validation import bounded_part, make_folds, time_windows, variance_factor
+from bench.methods.validation import bounded_part, calibration_folds, make_folds, variance_factor
 from bench.samples import Floats, Ints, Samples, grid_step, typical_gap
 from bench.solvers.posterior import SOLVERS, Posterior
 from bench.solvers.problem import Problem
 
 _TUNING_TOLERANCE = 3e-3
-_CALIBRATION_SAMPLES = 100_000
 
 
 @dataclass(frozen=True)
@@ -208,7 +207,7 @@ class KRRGGSP(CheckedImputer):
         if self._amplitude is None:
             problem, n = self._fitted.posterior.problem, self._adjacency.shape[0]
             errors, variances = [], []
-            for fold in make_folds(time_windows(self._observed, _CALIBRATION_SAMPLES), n, self.seed, most=2):
+            for fold in calibration_folds(self._observed, n, self.seed):
                 level = levels(fold.kept, self._adjacency, self._settings["center"])
                 fit = self._solve(fold.kept, level, problem.graph_matrix, self._settings, 1e-4)
                 errors.append(fit.mean(fold.held.vertex, fold.held.time) - fold.held.value)

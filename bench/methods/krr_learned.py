@@ -15,12 +15,11 @@ from bench.methods.learned import storage
 from bench.methods.learned.model import Conditioned, Model
 from bench.methods.learned.scaling import Scaling
 from bench.methods.learned.training import learn
-from bench.methods.validation import Fold, make_folds, time_windows, variance_factor
+from bench.methods.validation import Fold, calibration_folds, variance_factor
 from bench.samples import Floats, Ints, Samples
 from bench.solvers.linalg import one_thread
 
 MAX_VERTICES = 400
-_CALIBRATION_SAMPLES = 60_000
 
 
 class KRRLearned(CheckedImputer):
@@ -33,6 +32,7 @@ class KRRLearned(CheckedImputer):
     provides_std = True
     _model: Model | None = None
     _tuned = False
+    _learned_amplitude = 1.0
 
     def noise_variance(self, vertex: ArrayLike, time: ArrayLike) -> Floats:
         vertices, times = self._queries(vertex, time)
@@ -124,8 +124,7 @@ class KRRLearned(CheckedImputer):
             seen = (
                 np.isin(observed.time + 1j * observed.vertex, earlier.time + 1j * earlier.vertex).mean() > 0.5
             )
-            part, n = time_windows(observed, _CALIBRATION_SAMPLES), self._adjacency.shape[0]
-            if not seen and (folds := make_folds(part, n, self.seed, most=2, share=0.1)):
+            if not seen and (folds := calibration_folds(observed, self._adjacency.shape[0], self.seed)):
                 self._amplitude = _amplitude(self._posterior.model, self._scaling, folds)
             elif self._validated:
                 self._amplitude = _amplitude(self._validated[0], self._learned_scaling, [self._validated[1]])

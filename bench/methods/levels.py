@@ -20,7 +20,7 @@ def levels(samples: Samples, adjacency: Adjacency, center: str) -> Floats:
 
 
 def spread_over_graph(values: Floats, known: Bools, adjacency: Adjacency) -> Floats:
-    """Make each unknown value the weighted mean of its neighbours'; with no path to a known one, of all known."""
+    """Make each unknown value the mean of its neighbours', or with no path to a known one, of all known."""
     if known.all():
         return values
     overall = values[known].mean()

@@ -13,6 +13,8 @@ from bench.samples import Floats, Samples
 
 #: Held-out samples beyond this many hardly sharpen a choice, and only slow it.
 _ENOUGH_HELD_OUT = 4000
+#: A solve costs about samples x vertices; costly problems get fewer folds.
+_WORK = 2_500_000
 _SAMPLES_PER_VERTEX = 100
 _LEVEL = 0.9
 
@@ -26,7 +28,11 @@ class Fold:
 def make_folds(
     samples: Samples, n_vertices: int, seed: int, *, most: int = 6, share: float = 0.15
 ) -> list[Fold]:
-    count = min(math.ceil(_ENOUGH_HELD_OUT / (share * len(samples))), most)
+    count = min(
+        math.ceil(_ENOUGH_HELD_OUT / (share * len(samples))),
+        most,
+        max(_WORK // (len(samples) * n_vertices), 1),
+    )
     masks = holdout_masks(samples, n_vertices, folds=count, seed=seed, share=share)
     return [Fold(samples[~held], samples[held]) for held in masks]
 
@@ -56,8 +62,16 @@ def bounded_part(samples: Samples, adjacency: Adjacency, most: int = 40_000) -> 
     return time_windows(samples, most), adjacency
 
 
+def calibration_folds(samples: Samples, n_vertices: int, seed: int) -> list[Fold]:
+    """Enough held-out samples to place a 90% interval, for less than the fit's own variances cost."""
+    part = time_windows(samples, int(np.clip(len(samples) // 3, 10_000, 80_000)))
+    return make_folds(
+        part, n_vertices, seed, most=math.ceil(5000 / len(part)) if len(part) > 1000 else 6, share=0.12
+    )
+
+
 def variance_factor(error: Floats, variance: Floats) -> float:
-    """The factor on `variance` with which a Gaussian 90% interval would cover 90% of new errors like these."""
+    """The factor on `variance` with which a Gaussian 90% interval would cover 90% of errors like these."""
     ratio = np.sort(error**2 / variance)
     rank = min(math.ceil(_LEVEL * (len(ratio) + 1)), len(ratio))
     return float(ratio[rank - 1] / ndtri(0.5 + _LEVEL / 2) ** 2)

@@ -6,6 +6,7 @@ inverts a state covariance. States are ordered by (state of the dynamics, vertex
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -46,18 +47,16 @@ class Run:
         """(places, D): the prior covariance of each place with the state at the end."""
         return (self.carry @ process.loading[self.vertex]).reshape(len(self.vertex), -1)
 
-    def lags(self, other: "Run") -> tuple[Floats, Ints]:
-        """For each pair of places, the dynamics' readout at their lag, and (earlier vertex, later vertex)
-        as one index in base N, once multiplied out by `pairs`."""
-        lag = self.moments[:, None] - other.moments
-        cell = self.moment[:, None] * len(other.moments) + other.moment
-        readout = self.dynamics.readout(np.abs(lag).ravel()).take(cell, axis=0)
-        return readout, (lag >= 0).take(cell)
+    def readout_at_lags(self, other: "Run") -> Floats:
+        """(places, other's places, size): the dynamics' readout at the lag between each pair."""
+        readout = self.dynamics.readout(np.abs(self.moments[:, None] - other.moments))
+        return readout.take(other.moment, axis=1)[self.moment]
 
-    def pairs(self, other: "Run", n_vertices: int) -> tuple[Floats, Ints]:
-        readout, later = self.lags(other)
+    def pairs(self, other: "Run", n_vertices: int) -> Ints:
+        """For each pair of places, the earlier one's vertex times N plus the later one's."""
+        later = self.moments[self.moment][:, None] >= other.moments[other.moment]
         mine, theirs = self.vertex[:, None], other.vertex
-        return readout, np.where(later, theirs * n_vertices + mine, mine * n_vertices + theirs)
+        return np.where(later, theirs * n_vertices + mine, mine * n_vertices + theirs)
 
 
 def times_left(small: Floats, matrix: Floats) -> Floats:
@@ -135,7 +134,7 @@ class Smoother:
             for i, (run, coefficient, pull) in enumerate(
                 zip(self.timeline.runs, *self.adjoints, strict=True)
             ):
-                for rows, query in self._query_runs(run, queries.get(i), vertex, time):
+                for rows, query in self._query_runs(run, queries[i], vertex, time):
                     mean[rows] = query.observe(earlier) + self._prior(query, run) @ coefficient
                     mean[rows] += query.with_end_state(self.process) @ pull
                 earlier = times_left(run.transition, earlier) + coefficient @ run.with_end_state(self.process)
@@ -187,7 +186,7 @@ class Smoother:
         for i, (step, reduction, seen) in enumerate(self._filter()):
             run = self.timeline.runs[i]
             steps.append(step)
-            for rows, query in self._query_runs(run, queries.get(i), vertex, time):
+            for rows, query in self._query_runs(run, queries[i], vertex, time):
                 known = query.observe(reduction)
                 within = (self._prior(query, run) - query.observe(seen.T)) @ step.white.T
                 explained[rows] = np.einsum("ij,ij->i", known, query.design(self.process.n_vertices))
@@ -201,16 +200,18 @@ class Smoother:
         return explained
 
     def _prior(self, first: Run, second: Run) -> Floats:
-        readout, pair = first.pairs(second, self.process.n_vertices)
-        return np.einsum("ija,ija->ij", readout, self._pair_loading.take(pair, axis=0))
+        loading = self._pair_loading.take(first.pairs(second, self.process.n_vertices), axis=0)
+        return np.einsum("ija,ija->ij", first.readout_at_lags(second), loading)
 
     def _assign(self, time: Floats) -> dict[int, Ints]:
-        return dict(groups(np.searchsorted(self.timeline.ends[:-1], time)))
+        """The queries that fall within each run."""
+        return defaultdict(
+            lambda: np.empty(0, np.int64), groups(np.searchsorted(self.timeline.ends[:-1], time))
+        )
 
-    def _query_runs(
-        self, run: Run, members: Ints | None, vertex: Ints, time: Floats
-    ) -> Iterator[tuple[Ints, Run]]:
-        for part in batches(0 if members is None else len(members), 1, 256):
-            assert members is not None
-            rows = members[part]
-            yield rows, Run(run.dynamics, vertex[rows], time[rows], run.start, run.end)
+    def _query_runs(self, run: Run, members: Ints, vertex: Ints, time: Floats) -> Iterator[tuple[Ints, Run]]:
+        for part in batches(len(members), 1, 256):
+            yield (
+                members[part],
+                Run(run.dynamics, vertex[members[part]], time[members[part]], run.start, run.end),
+            )

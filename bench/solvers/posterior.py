@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from bench.errors import BenchError, ConvergenceError, TooLargeError, UnsupportedError
-from bench.samples import Floats, Ints
+from bench.samples import Floats, Ints, Samples
 from bench.solvers.banded import BandedSolver
 from bench.solvers.bumps import BumpSolver
 from bench.solvers.dense import DenseSolver
 from bench.solvers.grid import GridSolver
-from bench.solvers.problem import Problem, Solver
+from bench.solvers.problem import Problem, Solver, groups
 from bench.solvers.state_space import StateSpaceSolver
 
 _KINDS: tuple[type[Solver], ...] = (DenseSolver, BumpSolver, BandedSolver, GridSolver, StateSpaceSolver)
@@ -40,7 +42,31 @@ class Posterior:
     def variance(self, vertex: Ints, time: Floats) -> Floats:
         if len(vertex) == 0:
             return np.empty(0)
+        graph, n = self.problem.graph_matrix, self.problem.n_vertices
+        if (
+            n > 1
+            and not self._named
+            and sparse.issparse(graph)
+            and graph.count_nonzero() == n
+            and graph.diagonal().all()
+        ):
+            return self._variance_by_vertex(vertex, time)
         return self._attempt(len(vertex), lambda one: one.variance(vertex, time))[1]
+
+    def _variance_by_vertex(self, vertex: Ints, time: Floats) -> Floats:
+        """Under a diagonal K_G, each vertex is a small problem of its own."""
+        problem, variance = self.problem, self.problem.prior_variance(vertex, time)
+        own_rows = dict(groups(problem.samples.vertex))
+        for v, rows in groups(vertex):
+            if v in own_rows:
+                own = problem.samples[own_rows[v]]
+                alone = replace(
+                    problem,
+                    samples=Samples(0 * own.vertex, own.time, own.value),
+                    graph_matrix=problem.graph_diagonal[v : v + 1, None],
+                )
+                variance[rows] = Posterior(alone).variance(0 * vertex[rows], time[rows])
+        return variance
 
     def _attempt(self, n_variances: int, ask: Callable[[Solver], Floats]) -> tuple[Solver, Floats]:
         costs = {one: one.cost(self.problem, n_variances) for one in self._solvers}

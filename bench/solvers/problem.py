@@ -14,7 +14,7 @@ from bench.kernels.graph import to_dense
 from bench.samples import Floats, Ints, Samples
 
 # Rough speeds of one core, for ranking solvers. Only their ratio matters.
-FLOP_SECONDS = 3e-11
+FLOP_SECONDS = 5e-11
 ENTRY_SECONDS = 1.2e-8
 # Small graphs are faster through BLAS, however sparse they are.
 _DENSE_PRODUCT_VERTICES = 200
@@ -28,7 +28,7 @@ class Problem:
     graph_matrix: Any
     time_kernel: TimeKernel
     mu: float
-    #: The error allowed in the mean, as a share of the signal's scale. The variance is allowed 100 times that.
+    #: The error allowed in the mean, as a share of the signal's scale. The variance gets 100 times that.
     tolerance: float = 1e-6
 
     @property
@@ -59,7 +59,7 @@ class Problem:
         return float(np.sqrt(np.einsum("i,i", value, value) / len(value)))
 
     def covariance(self, vertex_a: Ints, time_a: Floats, vertex_b: Ints, time_b: Floats) -> Floats:
-        block = self.time_kernel(time_a, time_b)
+        block = _kernel_matrix(self.time_kernel, time_a, time_b)
         if sparse.issparse(self.graph_operator):
             block *= self.graph_operator[vertex_a][:, vertex_b].toarray()
         else:
@@ -93,6 +93,15 @@ class Solver(ABC):
 
     def variance(self, vertex: Ints, time: Floats) -> Floats:
         return np.maximum(self.problem.prior_variance(vertex, time) - self.explained(vertex, time), 0.0)
+
+
+def _kernel_matrix(kernel: TimeKernel, time_a: Floats, time_b: Floats) -> Floats:
+    """Samples on a grid share their times, so the kernel is evaluated once for each distinct pair."""
+    if time_a.ndim == 1 and len(time_a) * len(time_b) > 10_000:
+        (moments_a, row), (moments_b, column) = (np.unique(t, return_inverse=True) for t in (time_a, time_b))
+        if 4 * len(moments_a) * len(moments_b) < len(row) * len(column):
+            return kernel(moments_a, moments_b).take(column, axis=1)[row]
+    return kernel(time_a, time_b)
 
 
 def batches(n_rows: int, row_length: int, entries: int = 2**19) -> Iterator[slice]:

@@ -39,7 +39,7 @@ def score(smoother: Smoother) -> Score:
             weight = run.carry.transpose(0, 2, 1) @ later
             own = np.triu(np.stack([np.outer(c, c), precision]))
             own[:, np.arange(len(c)), np.arange(len(c))] /= 2
-            readout = run.lags(run)[0].transpose(0, 2, 1)
+            readout = run.readout_at_lags(run).transpose(0, 2, 1).copy()
             indicator = identity[run.vertex]
             weight += ((own[:, :, None, :] * readout).reshape(-1, len(c)) @ indicator).reshape(weight.shape)
             parts += indicator.T @ weight.reshape(2, len(c), -1)

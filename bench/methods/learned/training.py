@@ -27,6 +27,7 @@ _ANCHOR_SPACING = 300
 _TRIAL_WORK, _FULL_WORK = 2.2e9, 1.6e10
 #: With fewer held-out samples than this, a more elaborate candidate could win by luck.
 _ENOUGH_TO_COMPARE = 150
+_MOST_TO_COMPARE = 80_000
 #: What the square root must add to the log likelihood of a sample.
 _ROOT_PRICE = 0.03
 
@@ -71,6 +72,9 @@ def learn(
     report("time scales")
     scaling, patches = _transform(ordered, adjacency, basis, seed)
     options = candidates(scaling.standardise(ordered), patches, n)
+    # A second candidate has more states, which on long data would double the wait.
+    if len(ordered) > _MOST_TO_COMPARE:
+        options = options[:1]
     states = n * max(sum(term.order for term in prior.terms) for prior in options)
     small = _split(ordered, states, _TRIAL_WORK, n, seed)
     report("graph model")

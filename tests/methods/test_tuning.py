@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+from bench import ConvergenceError, Samples
+from bench.methods.holdout import holdout_masks
+from bench.methods.search import Range, minimise
+
+
+def test_the_search_finds_a_minimum_and_flags_an_edge():
+    choice = minimise(
+        lambda x: np.log(x["inside"] / 3) ** 2 + np.log(x["outside"]),
+        {"inside": Range(1e-3, 1e3, 3), "outside": Range(1, 99)},
+    )
+    assert choice.values == pytest.approx({"inside": 3, "outside": 1}, rel=0.25)
+    assert choice.at_edge == ("outside",)
+
+
+def test_the_search_passes_over_divergence_unless_there_is_nothing_else():
+    def loss(x):
+        if x["rate"] > 1:
+            raise ConvergenceError("diverged")
+        return 1 / x["rate"]
+
+    assert 0.7 < minimise(loss, {"rate": Range(1e-3, 1e3, 4)}).values["rate"] <= 1
+    with pytest.raises(ConvergenceError, match="diverged"):
+        minimise(loss, {"rate": Range(2, 9)})
+
+
+def held_table(missing):
+    samples = Samples.from_grid(np.where(missing, np.nan, 0.0))
+    (held,) = holdout_masks(samples, missing.shape[1], folds=1, seed=0)
+    table = np.zeros(missing.shape, bool)
+    table[samples.time[held].astype(int), samples.vertex[held]] = True
+    assert 0.1 < held.mean() < 0.22
+    return table
+
+
+def followed_share(table):
+    return (table[1:] & table[:-1]).sum() / table.sum()
+
+
+def test_held_out_samples_take_the_shape_of_the_real_gaps():
+    rng, steps = np.random.default_rng(0), np.arange(2000)[:, None]
+    assert followed_share(held_table(rng.random((2000, 20)) < 0.5)) < 0.2
+    assert followed_share(held_table((steps + 7 * np.arange(20)) % 100 < 20)) > 0.85
+    blackouts = held_table(np.repeat(steps % 100 < 10, 20, axis=1))
+    assert (blackouts.all(axis=1) == blackouts.any(axis=1)).all()
+    sensors = held_table(np.repeat([np.arange(20) < 6], 2000, axis=0))
+    assert (sensors.all(axis=0) == sensors.any(axis=0)).all()
