@@ -61,7 +61,7 @@ def _find_gaps(vertex: Ints, time: Floats, n_vertices: int) -> _Gaps:
     silent = n_vertices - len(active)
     if time.ndim != 1 or np.ptp(time) == 0:
         return _Gaps(vertex[:0], np.empty(0), np.empty(0), 0.0, float(silent > 0))
-    step, span = grid_step(time) or 0.0, np.ptp(time)
+    step, span = grid_step(time) or 0.0, float(np.ptp(time))
     owners, starts, lengths, usuals, missing = [], [], [], [], 0.0
     edges = (time.min() - step, time.max() + step)
     for v, low, n in zip(active, first, count, strict=True):
@@ -79,7 +79,7 @@ def _find_gaps(vertex: Ints, time: Floats, n_vertices: int) -> _Gaps:
         starts.append(moments[:-1][is_outage] + cadence / 2)
         lengths.append(gap[is_outage] - cadence)
     length = np.concatenate(lengths)
-    total = (missing + silent * span) or np.inf
+    total = float(missing + silent * span) or np.inf
     return _Gaps(
         np.concatenate(owners),
         np.concatenate(starts),

@@ -121,7 +121,9 @@ class Smoother:
     @cached_property
     def adjoints(self) -> tuple[list[Floats], list[Floats]]:
         """For each run, its part of c = (K + noise)^-1 y, and the pull of later samples on its end state."""
-        pull, coefficients, pulls = np.zeros(self.n_states), [], []
+        pull: Floats = np.zeros(self.n_states)
+        coefficients: list[Floats] = []
+        pulls = []
         for run, step in zip(self.timeline.runs[::-1], self.steps[::-1], strict=True):
             pulls.append(pull)
             coefficients.append((step.error - step.gain @ pull) @ step.white)
@@ -166,7 +168,8 @@ class Smoother:
     def _filter(self) -> Iterator[tuple[Step, Floats, Floats]]:
         """Each step, with how far earlier samples have reduced the covariance of the start state, and
         that reduction as the run's places see it."""
-        mean, reduction = np.zeros(self.n_states), np.zeros((self.n_states, self.n_states))
+        mean: Floats = np.zeros(self.n_states)
+        reduction: Floats = np.zeros((self.n_states, self.n_states))
         for run, rows in zip(self.timeline.runs, self.timeline.rows, strict=True):
             seen = run.observe(reduction)
             innovation = self._prior(run, run) - run.observe(seen.T)
@@ -181,6 +184,7 @@ class Smoother:
 
     def _explained(self, vertex: Ints, time: Floats) -> Floats:
         explained, queries = np.empty(len(vertex)), self._assign(time)
+        onward: Floats
         pending: list[list[tuple[Ints, Floats]]] = [[] for _ in self.timeline.runs]
         steps = []
         for i, (step, reduction, seen) in enumerate(self._filter()):

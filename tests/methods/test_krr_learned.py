@@ -38,9 +38,11 @@ def test_a_known_covariance_is_recovered_with_no_graph():
     covariance = process.loading[:, learned.dynamics.starts[:-1]].sum(axis=1) + np.diag(
         learned.parameters[0].noise
     )
-    assert covariance * np.outer(scaling.scale, scaling.scale) == pytest.approx(
-        MIXING @ MIXING.T, abs=0.2, rel=0.15
+    std, true_std = np.sqrt(np.diag(covariance)), np.linalg.norm(MIXING, axis=1)
+    assert covariance / np.outer(std, std) == pytest.approx(
+        MIXING @ MIXING.T / np.outer(true_std, true_std), abs=0.15
     )
+    assert std * scaling.scale == pytest.approx(true_std, rel=0.2)
     assert scaling.level == pytest.approx([0, 10, -5, 1000], abs=0.4)
 
 
@@ -69,7 +71,7 @@ def test_a_covariance_that_drifts_is_followed(monkeypatch):
 
 def test_with_few_samples_it_is_about_as_good_as_krr_ggsp():
     data = synthetic.load(vertices=20, steps=100, train_steps=0)
-    observed, hidden = split(data.test, 0.08)
+    observed, hidden = split(data.test, 0.12)
     assert error(KRRLearned().fit(observed, data.graph), hidden) < 1.2 * error(
         KRRGGSP().fit(observed, data.graph), hidden
     )

@@ -8,6 +8,8 @@ from bench.graphs import Adjacency
 from bench.methods.levels import spread_over_graph
 from bench.samples import Bools, Floats, Ints, Samples
 
+_FEW_SAMPLES = 20_000
+
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
@@ -73,12 +75,18 @@ def estimate_scaling(samples: Samples, adjacency: Adjacency, shift: float) -> Sc
     variance = np.bincount(samples.vertex, (value - level[samples.vertex]) ** 2, n) / np.maximum(count - 1, 1)
     varies = variance > (1e-12 * level) ** 2
     scale = np.full(n, value.std() or 1e-9 * abs(value[0]) or 1e-9)
+    # Taking off a noisy mean and scale would spoil what the vertices share. So with few samples, vertices
+    # that are much alike start the same, and the model itself finds their differences.
+    few = len(samples) <= _FEW_SAMPLES
     if varies.any():
         # Log variances are pulled together as far as sampling alone would have spread them.
         log, chance = np.log(variance, out=np.zeros(n), where=varies), 6 / np.maximum(count, 1)
         real = max(log[varies].var() - chance[varies].mean(), 0.0)
+        real *= not (few and real < 0.5)
         log = log[varies].mean() + real / (real + chance) * (log - log[varies].mean())
         scale = np.exp(spread_over_graph(log, varies, adjacency) / 2)
+        if few and level[count > 0].var() < np.median(variance[varies]):
+            level = np.full(n, value.mean())
     return Scaling(shift, level, scale, count > 0).with_levels(level, count > 0, adjacency)
 
 

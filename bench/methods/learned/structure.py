@@ -10,12 +10,14 @@ from bench.methods.learned.prior import Patches, Prior
 from bench.samples import Samples, grid_step
 from bench.solvers.dynamics import Term
 
-#: What one more state at each vertex must add to the log likelihood of a sample.
-_STATE_PRICE = 0.003
+#: What one more state, at one vertex, must add to the log likelihood of a sample.
+_STATE_PRICE = 4e-5
 #: The filter's cost is quadratic in the states of all vertices, so larger graphs get fewer each.
 _STATES = 620
 #: Patches cannot see what a bank gains from a covariance for each band, so it is given this much slack.
 _BANK_SLACK = 0.04
+#: Samples per vertex from which a term's two ends can be told apart.
+_ENOUGH_TO_SPLIT = 100
 
 
 def candidates(ordered: Samples, patches: Patches, n_vertices: int) -> list[Prior]:
@@ -24,28 +26,29 @@ def candidates(ordered: Samples, patches: Patches, n_vertices: int) -> list[Prio
     slow = Term(1 / (30 * gap))
 
     def price(prior: Prior) -> float:
-        return prior.loss + _STATE_PRICE * _states(prior.terms)
+        return prior.loss + _STATE_PRICE * n_vertices * _states(prior.terms)
 
     def best(starts: list[list[Term]], *fitted: Prior) -> Prior:
         return min([*fitted, *(patches.fit(start) for start in starts if _states(start) <= most)], key=price)
 
     peak = _peak_frequency(ordered, gap, n_vertices)
     periodic = [Term(peak / 10, 2, peak)] if peak else []
-    found = best(
-        [
-            [Term(1 / (3 * gap), 2, 0.5 / gap), slow],
-            [Term(1 / gap, 2), Term(1 / (10 * gap), 2)],
-            [Term(1 / gap, 4), slow],
-        ]
-    )
+    found = best([[Term(1 / (3 * gap), 2, 0.5 / gap), slow], [Term(1 / gap, 2), Term(1 / (10 * gap), 2)]])
+    middle = _main_frequency(found)
+    found = best([[Term(2.2 * middle, 5)]], found)
     found = best([[*found.terms, extra] for extra in (*periodic, Term(1 / (100 * gap), 2))], found)
-    found = _split_roughest(found) if _states(found.terms) < most else found
+    if _states(found.terms) < most and len(ordered) >= _ENOUGH_TO_SPLIT * n_vertices:
+        found = _split_roughest(found)
     if most < 6:
         return [found]
-    main = found.terms[int(np.argmax(found.weights.sum(axis=1)))]
-    middle = math.hypot(main.rate / max(main.order - 1, 1) ** 0.5, main.frequency)
     bank = patches.fit([Term(middle * x / 2.4, 2, middle * x) for x in (2.0, 1.0, 0.4)], tied=True)
     return [found, bank] if bank.loss < found.loss + _BANK_SLACK else [found]
+
+
+def _main_frequency(prior: Prior) -> float:
+    """Where the spectrum of the strongest term begins to fall."""
+    main = prior.terms[int(np.argmax(prior.weights.sum(axis=1)))]
+    return math.hypot(main.rate, main.frequency)
 
 
 def _split_roughest(prior: Prior) -> Prior:

@@ -28,6 +28,8 @@ _TRIAL_WORK, _FULL_WORK = 2.2e9, 1.6e10
 #: With fewer held-out samples than this, a more elaborate candidate could win by luck.
 _ENOUGH_TO_COMPARE = 150
 _MOST_TO_COMPARE = 80_000
+#: Samples per vertex below which a gain for each vertex would only fit noise.
+_ENOUGH_FOR_GAINS = 20
 #: What the square root must add to the log likelihood of a sample.
 _ROOT_PRICE = 0.03
 
@@ -149,7 +151,8 @@ def _graph_model(
     attempt = Attempt(Model(Dynamics(prior.terms), np.zeros(1), (graph_model.parameters,)), scaling, fold)
     for step in range(4 if whole else 2):
         improved = graph_model.improved(score(attempt.posterior.smoother()), fold.kept.vertex)
-        graph_model = improved if whole else replace(improved, gain=graph_model.gain)
+        enough = len(fold.kept) >= _ENOUGH_FOR_GAINS * len(scaling.level)
+        graph_model = improved if whole and enough else replace(improved, gain=graph_model.gain)
         if whole and step == 0:
             attempt = replace(attempt, scaling=_relevelled(attempt, adjacency))
         attempt = attempt.having(graph_model.parameters)
