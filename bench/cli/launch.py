@@ -22,7 +22,7 @@ from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
-from yaml import YAMLError
+from yaml import YAMLError  # type: ignore[import-untyped]
 
 from bench.cli.conclude import conclude_run, conclude_sweep
 from bench.cli.help import CONF_DIR
@@ -49,6 +49,8 @@ def launch(argv: list[str]) -> int:
             return 0
         if cfg.results_dir in (None, ""):
             raise InputError("results_dir must name a folder")
+        if not isinstance(cfg.report, bool):
+            raise InputError(f"report must be true or false, not {cfg.report!r}")
         results_dir = Path(str(cfg.results_dir)).expanduser()
         report_dir = results_dir / "report" if cfg.report else None
         # A launcher has no effect on a single run, so asking for one asks for a sweep.

@@ -64,6 +64,9 @@ class Task:
         if config["results_dir"] in (None, ""):
             raise InputError("results_dir must name a folder")
         results_dir = Path(str(config["results_dir"])).expanduser()
+        for group in ("method", "data"):
+            if not choices.get(group) or not isinstance(config.get(group), dict):
+                raise InputError(f"a run needs {group}=NAME; --help lists the choices")
         mask_config = config.get("mask") or {}
         return Job(
             method=_part("method", choices["method"], _method_config(config, choices["method"])),

@@ -23,6 +23,10 @@ _PACKAGES = ("ggsp-bench", "numpy", "scipy", "pandas", "torch", "pytorch-lightni
 def describe_run(job: Job, protocol: Protocol, mask: Part) -> Run:
     # The first trial's places stand in for the mask's code: a mask that draws otherwise is another setting.
     observed = protocol.trial(0).observed
+    draw = _digest_arrays(observed.vertex, _rounded(observed.time, 44))
+    if protocol.dataset.correlation_steps:
+        # Such a graph is made by this method, and making it only to hash it would slow every resume.
+        draw += source_hash(["bench.methods.KRRIsolated"])
     return _run(
         job,
         {
@@ -32,7 +36,7 @@ def describe_run(job: Job, protocol: Protocol, mask: Part) -> Run:
             "noise": protocol.noise,
         },
         fingerprint=fingerprint(protocol.dataset),
-        draw=_digest_arrays(observed.vertex, _rounded(observed.time, 44)),
+        draw=draw,
         notes="\n".join(protocol.notes),
     )
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import pytorch_lightning as pl
 import torch
+from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from torch.utils.data import DataLoader, Dataset
 
@@ -84,8 +85,30 @@ class Scorer(pl.LightningModule):
         self._record(index, outcome)
         # `self.log` would round to float32 and number the steps from 0 again in a resumed run.
         for logger in self.loggers:
-            with tolerating_faults():
-                logger.log_metrics(trial_metrics(index, outcome.metrics), step=index)
+            logger.log_metrics(trial_metrics(index, outcome.metrics), step=index)
+
+
+class _Guarded(Logger):
+    """Passes metrics on to a logger, whose faults must not end the trials. Its tracker closes it."""
+
+    def __init__(self, logger: Logger) -> None:
+        super().__init__()
+        self._logger = logger
+
+    @property
+    def name(self) -> str:
+        return "bench"
+
+    @property
+    def version(self) -> int:
+        return 0
+
+    def log_hyperparams(self, params: Any, *args: Any, **kwargs: Any) -> None:
+        """The scorer has none."""
+
+    def log_metrics(self, metrics: dict[str, float], step: int | None = None) -> None:
+        with tolerating_faults():
+            self._logger.log_metrics(metrics, step)
 
 
 def score_trials(
@@ -95,7 +118,7 @@ def score_trials(
         trainer = pl.Trainer(
             accelerator="cpu",
             devices=1,
-            logger=logger or False,
+            logger=_Guarded(logger) if logger else False,
             inference_mode=False,
             enable_checkpointing=False,
             enable_progress_bar=False,

@@ -10,5 +10,5 @@ hydra:
   sweeper:
     params:
       data.train_steps: 160,7680
-      ratio: 0.1,0.2,0.3,0.5,0.7,0.9
+      ratio: 0.2,0.5,0.8
       method: linear,gtrss,krr_isolated,krr_ggsp,grin

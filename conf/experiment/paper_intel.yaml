@@ -12,5 +12,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      ratio: 0.01,0.02,0.05,0.1,0.15,0.3
+      ratio: 0.01,0.05,0.15,0.3
       method: linear,gtrss,krr_isolated,krr_ggsp,grin

@@ -1,0 +1,3 @@
+_target_: waves.load
+vertices: 24
+steps: 100

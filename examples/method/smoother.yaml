@@ -1,0 +1,2 @@
+_target_: smoother.Smoother
+pull: 0.3

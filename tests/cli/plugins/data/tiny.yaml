@@ -1,0 +1,3 @@
+_target_: probe.tiny
+data_dir: ${data_dir}
+path: null

@@ -1,0 +1,3 @@
+_target_: probe.Probe
+shift: 0.0
+fault: null

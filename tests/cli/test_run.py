@@ -1,0 +1,158 @@
+import json
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from bench import load_results
+from bench.results import load_curves, load_traces
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def scores(folder="runs"):
+    return load_results(folder).relative_mse.tolist()
+
+
+def test_a_run_takes_the_datasets_protocol_and_leaves_only_results(command):
+    done = command()
+    rows = load_results("runs")
+    assert (done.code, done.err) == (0, "")
+    assert rows[["method", "data", "mask", "ratio", "noise", "trial", "status"]].values.tolist() == [
+        ["probe", "tiny", "random", 0.4, 0.1, trial, "ok"] for trial in range(3)
+    ]
+    assert f"{rows.relative_mse.mean():.5g}" in done.out and "at the edge of its range" in done.out
+    assert sorted(os.listdir()) == ["calls", "plugins", "runs"]
+    assert set(load_traces("runs")) == set(load_curves("runs")) == set(rows.run_id)
+
+
+def test_more_trials_add_only_the_new_ones_with_the_numbers_of_an_unbroken_run(command, calls):
+    command("trials=2")
+    assert calls() == (1, 2)
+    command("trials=4")
+    assert calls() == (1, 2)
+    assert "3 trials, 3 reused" in command("trials=3").out and calls() == (0, 0)
+    command("trials=4 results_dir=unbroken")
+    command("trials=4 results_dir=other seed=1")
+    assert scores() == scores("unbroken") and not set(scores()) & set(scores("other"))
+
+
+def test_force_an_edit_and_new_data_each_rerun(command, calls, monkeypatch):
+    command()
+    first, _ = load_results("runs"), calls()
+    command("force=true")
+    assert calls() == (1, 3) and (load_results("runs").created > first.created).all()
+    with Path("plugins/probe.py").open("a") as file:
+        file.write("# edited\n")
+    command()
+    assert calls() == (1, 3) and load_results("runs").setting_id.nunique() == 1
+    monkeypatch.setenv("PROBE_SCALE", "1.0001")
+    command()
+    assert calls() == (1, 3) and load_results("runs").setting_id.nunique() == 2
+
+
+def test_places_and_spelled_out_defaults_are_no_part_of_a_run(command, calls, tmp_path):
+    folder = "é a=b (1)"
+    command("", f"results_dir={folder}", f"data_dir={tmp_path}", f"data.path={tmp_path}/x.csv")
+    calls()
+    command("mask=random ratio=0.4 data.path=x.csv", f"results_dir={tmp_path / folder}")
+    assert calls() == (0, 0)
+    assert str(tmp_path) not in "".join(path.read_text() for path in Path(folder).rglob("*.json*"))
+
+
+def test_a_truncated_file_is_named_and_recomputed(command, calls):
+    command()
+    before, _ = scores(), calls()
+    (path,) = Path("runs").rglob("*.jsonl")
+    path.write_bytes(path.read_bytes()[:-30])
+    assert f"warning: {path} is truncated" in command().err
+    assert calls() == (1, 1) and scores() == before and command().err == ""
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "statuses", "text"),
+    [
+        ("method.fault=skip", 0, ["skipped"] * 3, "not my kind of data"),
+        ("method.fault=large", 1, ["skipped"] * 3, "error: too large for me"),
+        ("-m method.fault=large", 0, ["skipped"] * 3, "too large for me"),
+        ("method.fault=second", 1, ["ok", "failed", "ok"], "trial 1: RuntimeError: boom (at probe.py:"),
+        ("method.fault=exit", 1, ["failed"] * 3, "SystemExit"),
+        ("-m method.fault=interrupt seed=0,1", 130, ["ok"], "resumes"),
+        ("method.fault=autograd", 0, ["ok"] * 3, "3 trials"),
+    ],
+)
+def test_how_a_run_can_end(command, line, code, statuses, text):
+    done = command(line)
+    assert (done.code, load_results("runs").status.tolist()) == (code, statuses)
+    assert text in done.out + done.err
+
+
+def test_a_failed_trial_is_tried_again(command):
+    command("method.fault=second")
+    assert command("method.fault=second").code == 0 and set(load_results("runs").status) == {"ok"}
+
+
+@pytest.mark.parametrize(
+    ("line", "text"),
+    [
+        ("method=gtrs", "Did you mean gtrss?"),
+        ("-m method=mean,nope", "unknown method 'nope'"),
+        ("experiment=nope", "quickstart"),
+        ("ratio=1.5", "ratio"),
+        ("ratio=half", "ratio must be a number"),
+        ("ratio=0.2,0.3", "Add -m"),
+        ("trials=0", "trials must be"),
+        ("seed=-1", "seed must be"),
+        ("report=maybe", "report must be"),
+        ("tune_on=test", "tune_on must be"),
+        ("ratoi=0.2", "no setting ratoi"),
+        ("gtrss", "KEY=VALUE"),
+        ("ratio=[1", "cannot read"),
+        ("ratio=${nope}", "nope"),
+        ("~method", "method"),
+        ("method=gtrss method.mu=-1", "mu must be a number"),
+        ("+method.nope=1", "nope"),
+        ("method._target_=nowhere.M", "No module named 'nowhere'"),
+        ("per_method.prob.shift=1", "Did you mean probe?"),
+        ("per_method.probe.shif=1", "Did you mean shift?"),
+        ("results_dir=plugins/probe.py", "cannot write results"),
+        ("-cd nowhere", "nowhere is not one"),
+    ],
+)
+def test_a_mistake_gets_a_short_message_and_stores_nothing(command, line, text):
+    done = command(line)
+    assert done.code == 1 and text in done.err and len(done.err.splitlines()) <= 3
+    assert not list(Path().rglob("*.jsonl"))
+
+
+def test_a_name_stays_text(command):
+    assert "<b>=1+1_% on tiny" in command("+method.name='<b>=1+1_%'").out
+    row = load_results("runs").iloc[0]
+    assert row.method == "<b>=1+1_%" and "name" not in json.loads(row.method_config)
+
+
+def test_metrics_reach_a_lightning_logger(command):
+    command("logger=csv")
+    logged = pd.read_csv(next(Path("runs").rglob("metrics.csv")))
+    assert logged.relative_mse.dropna().tolist() == pytest.approx(scores(), rel=1e-12)
+    assert logged["training/loss"].dropna().tolist() == [2, 1]
+
+
+@pytest.mark.parametrize("hook", ["log_metrics", "log_hyperparams", "save", "finalize"])
+def test_a_loggers_fault_loses_nothing(command, monkeypatch, hook):
+    monkeypatch.setattr(f"pytorch_lightning.loggers.CSVLogger.{hook}", lambda *_, **__: 1 / 0)
+    done = command("logger=csv")
+    assert done.code == 0 and "the logger failed" in done.err and len(scores()) == 3
+
+
+def test_the_worked_example_runs(command):
+    assert command("-m method=smoother,linear,mean data=waves", base=["-cd", str(EXAMPLES)]).code == 0
+    error = load_results("runs").groupby("method").relative_mse.mean()
+    assert error["smoother"] < error["linear"] < error["mean"]
+
+
+def test_help_lists_plugins_and_loads_nothing_heavy(process):
+    done = process("--help", python=["-X", "importtime"])
+    assert done.code == 0 and "probe" in done.out and "krr_ggsp" in done.out
+    assert not {"hydra", "pandas", "torch", "scipy"} & set(done.err.split())
