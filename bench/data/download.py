@@ -56,6 +56,11 @@ def read_files(data_dir: DataDir, dataset: str, files: Sequence[RemoteFile]) -> 
     return [contents[file.name] for file in files]
 
 
+def download_folder(data_dir: DataDir, dataset: str) -> Path:
+    """For a dataset whose own library fetches its files."""
+    return _folders(data_dir, dataset)[-1]
+
+
 def _folders(data_dir: DataDir, dataset: str) -> list[Path]:
     """Where to look. Downloads go to the last, which is the cache if the data folder is read-only."""
     chosen = data_dir or os.environ.get("BENCH_DATA_DIR")

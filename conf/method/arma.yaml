@@ -1,0 +1,2 @@
+_target_: bench.methods.ARMA
+order: [2, 0, 2]

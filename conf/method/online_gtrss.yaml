@@ -1,0 +1,6 @@
+_target_: bench.methods.OnlineGTRSS
+# null is tuned
+rate: null
+smoothing: null
+alpha: null
+beta: null
