@@ -48,7 +48,7 @@ def read_duration(given: Duration, flag: str, table: Table) -> float:
 
 
 def regular_times(table: Table, step: float) -> Floats:
-    """Times `step` apart over the table's span: in step with most of its own, or on round multiples."""
+    """Times `step` apart over the table: in step with its own, or else on round multiples."""
     times = table.times
     moments = np.unique(times.values)
     offset = times.offset_at(moments)

@@ -3,6 +3,5 @@
 from bench.data.table.graph_files import read_graph
 from bench.data.table.options import ReadOptions
 from bench.data.table.readings import Table, read_table, read_times
-from bench.data.table.storage import write_sheet
 
-__all__ = ["ReadOptions", "Table", "read_graph", "read_table", "read_times", "write_sheet"]
+__all__ = ["ReadOptions", "Table", "read_graph", "read_table", "read_times"]

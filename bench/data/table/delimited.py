@@ -46,7 +46,8 @@ def read_delimited(raw: bytes, name: str, options: ReadOptions) -> Sheet:
         quoted=frozenset(i for i, field in enumerate(fields) if field.lstrip().startswith('"')),
         head=head,
     )
-    note = f"{encoding} text, separated by {_SEPARATORS.get(separator, repr(separator))}"
+    guess = "" if options.encoding or encoding.startswith("utf") else " (a guess; see --encoding)"
+    note = f"{encoding} text{guess}, separated by {_SEPARATORS.get(separator, repr(separator))}"
     return replace(sheet, dialect=dialect, notes=(note, *sheet.notes))
 
 

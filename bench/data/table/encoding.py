@@ -18,8 +18,11 @@ def decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, str, bool]
         text = raw.decode(codec)
     except LookupError:
         raise InputError(f"--encoding {encoding!r} is not known; try utf-8, utf-16 or cp1252") from None
-    except UnicodeError as error:
-        raise InputError(f"{name} cannot be decoded ({error}); name its encoding with --encoding") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{name}, line {line} is not {error.encoding} text; mend it, or name the encoding with --encoding"
+        ) from None
     if "\0" in text:
         raise InputError(f"{name} is not a text table; the formats are CSV, TSV, gzip, .xlsx and Parquet")
     return text.lstrip(BOM), codec, marked is not None
@@ -32,6 +35,10 @@ def _detect(raw: bytes) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if b"\0" in start or _decodes(raw, "utf-8"):
         return "utf-8" if _decodes(raw, "utf-8") else "latin-1"
+    # One bad byte in UTF-8 would otherwise garble every accent, and split a sensor in two.
+    lenient = raw[:1_000_000].decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
+        return "utf-8"
     # A table has too few letters for statistics to tell Western code pages apart, and Western text has
     # its accents one or two at a time. Longer runs are words in another script.
     if not re.search(rb"[\xa1-\xff]{4}", raw) and _decodes(raw, "cp1252"):

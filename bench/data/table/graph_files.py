@@ -1,12 +1,12 @@
 """The graph between a table's sensors, from a file of coordinates or of edges."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from bench.data.table import words
+from bench.data.table.graph_rows import match_sensors, other_names, require_all, with_header
 from bench.data.table.layout import column_kind
 from bench.data.table.numbers import read_numbers
 from bench.data.table.options import ReadOptions
@@ -14,9 +14,11 @@ from bench.data.table.sheet import Sheet
 from bench.data.table.storage import Source, read_sheet
 from bench.errors import InputError
 from bench.graphs import Adjacency, edge_list_graph, knn_graph
-from bench.samples import Floats, Ints
+from bench.samples import Floats
 
 _NEIGHBOURS = 5
+#: Keeps a remote sensor, whose weights would vanish, in touch with its neighbours.
+_LIGHTEST = 0.01
 
 
 def read_graph(
@@ -28,43 +30,19 @@ def read_graph(
     source = edges if coords is None else coords
     if source is None:
         return None
+    build, what = (_from_edges, "the edges") if coords is None else (_from_coordinates, "the coordinates")
+
+    def read(encoding: str | None, decimal: str | None) -> tuple[Adjacency, str]:
+        sheet = read_sheet(source, ReadOptions(header_row=0, encoding=encoding), what)
+        return build(with_header(sheet, sensors), sensors, decimal)
+
     # The file may come from another program than the readings, so its own content speaks first.
     try:
-        sheet = read_sheet(source, ReadOptions(), "the edges" if coords is None else "the coordinates")
-        return (_from_edges if coords is None else _from_coordinates)(sheet, sensors, None)
+        return read(None, None)
     except InputError:
         if options.decimal is None and options.encoding is None:
             raise
-    sheet = read_sheet(source, ReadOptions(encoding=options.encoding))
-    return (_from_edges if coords is None else _from_coordinates)(sheet, sensors, options.decimal)
-
-
-def _without_zeros(name: str) -> str:
-    """A spreadsheet turns 001001 into 1001, and pandas turns that into 1001.0."""
-    number = re.fullmatch(r"0*(\d+)(?:\.0+)?", name)
-    return number[1] if number else words.fold(name)
-
-
-def _match(sheet: Sheet, column: int, sensors: Sequence[str]) -> Ints:
-    """The sensor that each row names, or -1. A looser match counts only where it is the only one."""
-    which, texts = sheet.texts(column)
-    found = np.full(len(texts), -1)
-    forms: tuple[Callable[[str], str], ...] = (str, words.fold, _without_zeros)
-    for form in forms:
-        lookup: dict[str, int] = {}
-        for vertex, name in enumerate(sensors):
-            lookup[form(name)] = -1 if form(name) in lookup else vertex
-        loose = np.array([lookup.get(form(text), -1) for text in texts])
-        found = np.where((found < 0) & ~np.isin(loose, found), loose, found)
-    return found[which]
-
-
-def _require_all(sheet: Sheet, sensors: Sequence[str], found: Ints, way_out: str) -> None:
-    absent = [sensors[vertex] for vertex in np.setdiff1d(np.arange(len(sensors)), found)]
-    if absent:
-        raise InputError(
-            f"{sheet.name} lacks {len(absent)} of the sensors: {words.listed(absent)}. {way_out}"
-        )
+    return read(options.encoding, options.decimal)
 
 
 def _called(sheet: Sheet, columns: Sequence[int], vocabulary: frozenset[str]) -> list[int]:
@@ -80,7 +58,7 @@ def _only_rows(sheet: Sheet, keep: np.ndarray) -> Sheet:
 
 
 def _complete_numbers(sheet: Sheet, columns: list[int], decimal: str | None, what: str) -> Floats:
-    values = read_numbers(sheet, columns, decimal)[0]
+    values = read_numbers(sheet, columns, decimal, way_out="Mend it")[0]
     for row, i in np.argwhere(np.isnan(values))[:1]:
         raise InputError(f"{sheet.place(row, columns[i])}: the {what} is missing")
     return values
@@ -88,13 +66,13 @@ def _complete_numbers(sheet: Sheet, columns: list[int], decimal: str | None, wha
 
 def _from_coordinates(sheet: Sheet, sensors: Sequence[str], decimal: str | None) -> tuple[Adjacency, str]:
     columns = list(sheet.body)
-    matches = {column: _match(sheet, column, sensors) for column in columns}
+    matches = {column: match_sensors(sheet, column, sensors) for column in columns}
     named = _called(sheet, columns, words.SENSOR)
     names = max(columns, key=lambda c: (len(set(matches[c].tolist()) - {-1}), c in named, -c))
-    _require_all(sheet, sensors, matches[names], "Add a row for each, with its name and position")
-    axes, latlon = _axes(sheet, [column for column in columns if column != names])
-    vertex, unused = matches[names][matches[names] >= 0], int((matches[names] < 0).sum())
+    require_all(sheet, sensors, {names: matches[names]}, "Add a row for each, with its name and position")
+    vertex, others = matches[names][matches[names] >= 0], other_names(sheet, {names: matches[names]})
     sheet = _only_rows(sheet, matches[names] >= 0)
+    axes, latlon = _axes(sheet, [column for column in columns if column != names])
     positions = _complete_numbers(sheet, axes, decimal, "coordinate")
     points = np.empty((len(sensors), len(axes)))
     points[vertex] = positions
@@ -106,12 +84,11 @@ def _from_coordinates(sheet: Sheet, sensors: Sequence[str], decimal: str | None)
             f"{sheet.place(row, axes[i])}: {positions[row, i]:g} is not a {('latitude', 'longitude')[i]} in "
             "degrees; check the headings, or call the columns x and y"
         )
-    # The small constant keeps a remote sensor, whose weights would vanish, in touch with its neighbours.
     graph = knn_graph(points, _NEIGHBOURS, latlon=latlon, weighted=True)
-    graph = graph.maximum(0.01 * knn_graph(points, _NEIGHBOURS, latlon=latlon))
+    graph = graph.maximum(_LIGHTEST * knn_graph(points, _NEIGHBOURS, latlon=latlon))
     kind = "latitude and longitude" if latlon else "plane coordinates"
     note = f"graph: nearest neighbours by {kind} in {', '.join(map(sheet.label, axes))} of {sheet.name}"
-    return graph, note + f"; {unused:,} row(s) name other sensors" * (unused > 0)
+    return graph, note + _passed_over(others)
 
 
 def _axes(sheet: Sheet, columns: list[int]) -> tuple[list[int], bool]:
@@ -135,40 +112,46 @@ def _axes(sheet: Sheet, columns: list[int]) -> tuple[list[int], bool]:
 
 def _from_edges(sheet: Sheet, sensors: Sequence[str], decimal: str | None) -> tuple[Adjacency, str]:
     columns = list(sheet.body)
-    if len(columns) < 2:
-        raise InputError(f"{sheet.name} needs two columns of sensor names, and may have a third of weights")
-    matches = {column: _match(sheet, column, sensors) for column in columns}
-    ends = _called(sheet, columns, words.SOURCE | words.TARGET)
+    matches = {column: match_sensors(sheet, column, sensors) for column in columns}
     measures = _called(sheet, columns, words.WEIGHT | words.DISTANCE)
+    ends = _called(sheet, columns, words.SOURCE | words.TARGET)
     if len(ends) != 2:
-        ranked = sorted(
-            columns, key=lambda c: (c in measures, not sheet.headings[c], (matches[c] >= 0).mean() < 0.5)
-        )
-        ends = ranked[:2]
-    pairs = np.column_stack([matches[column] for column in ends])
-    _require_all(
-        sheet, sensors, pairs.ravel(), "Add an edge for each; one with no neighbour is joined to itself"
-    )
-    inside = pairs.min(axis=1) >= 0
-    sheet = _only_rows(sheet, inside)
-    rest = [column for column in columns if column not in ends]
-    measures = [column for column in measures if column in rest] or (
-        _numeric(sheet, rest) if inside.any() else []
-    )
-    measures = _called(sheet, measures, words.WEIGHT) or measures
-    if len(measures) > 1:
+        ends = [c for c in columns if c not in measures and sheet.headings[c] and matches[c].max() >= 0][:2]
+    if len(ends) != 2:
         raise InputError(
-            f"{sheet.name} has several columns of numbers; call the one to use weight or distance"
+            f"{sheet.name} needs two columns that name sensors, such as {words.listed(sensors, 3)}, "
+            "and may have a third of weights"
         )
-    weights, how = None, ""
-    if measures and inside.any():
-        weights = _complete_numbers(sheet, measures, decimal, "weight")[:, 0]
-        for row in np.flatnonzero(weights < 0)[:1]:
-            raise InputError(f"{sheet.place(row, measures[0])}: {weights[row]:g} is negative; use 0 or more")
-        how = f", with weights in {sheet.label(measures[0])}"
-        if _called(sheet, measures, words.DISTANCE) and not _called(sheet, measures, words.WEIGHT):
-            weights = np.maximum(np.exp(-((weights / (weights.mean() or 1.0)) ** 2)), 0.01)
-            how = f", with distances in {sheet.label(measures[0])}"
+    matches = {column: matches[column] for column in ends}
+    require_all(sheet, sensors, matches, "Add an edge for each; join one that has no neighbour to itself")
+    pairs = np.column_stack(list(matches.values()))
+    inside, others = pairs.min(axis=1) >= 0, other_names(sheet, matches)
+    for column in ends:
+        which, texts = sheet.texts(column)
+        for row in np.flatnonzero((np.array(texts) == "")[which] & (pairs.max(axis=1) >= 0))[:1]:
+            raise InputError(f"{sheet.place(row, column)}: the edge has only one end")
+    if not inside.any():
+        raise InputError(f"no edge in {sheet.name} joins two sensors of the table")
+    weights, how = _weights(_only_rows(sheet, inside), [c for c in columns if c not in ends], decimal)
     graph = edge_list_graph(len(sensors), pairs[inside], weights)
-    note = f"graph: {graph.nnz // 2:,} edges from {sheet.name}{how}"
-    return graph, note + f"; {int((~inside).sum()):,} row(s) name other sensors" * (not inside.all())
+    return graph, f"graph: {graph.nnz // 2:,} edges from {sheet.name}{how}{_passed_over(others)}"
+
+
+def _weights(sheet: Sheet, columns: list[int], decimal: str | None) -> tuple[Floats | None, str]:
+    named, distances = _called(sheet, columns, words.WEIGHT), _called(sheet, columns, words.DISTANCE)
+    found = named or distances or _numeric(sheet, columns)
+    if not found:
+        return None, ""
+    if len(found) > 1:
+        raise InputError(f"{sheet.name} has several columns of numbers; call one weight or distance")
+    weights = _complete_numbers(sheet, found, decimal, "weight")[:, 0]
+    for row in np.flatnonzero(weights < 0)[:1]:
+        raise InputError(f"{sheet.place(row, found[0])}: {weights[row]:g} is negative; use 0 or more")
+    if distances and not named:
+        weights = np.maximum(np.exp(-((weights / (weights.mean() or 1.0)) ** 2)), _LIGHTEST)
+        return weights, f", with distances in {sheet.label(found[0])}"
+    return weights, f", with weights in {sheet.label(found[0])}"
+
+
+def _passed_over(names: list[str]) -> str:
+    return f"; not in the table, so passed over: {words.listed(names, 5)}" if names else ""

@@ -186,7 +186,9 @@ def _find_value(sheet: Sheet, candidates: list[int], kinds: dict[int, str]) -> i
     for found in (named, filled, candidates):
         if len(found) == 1:
             return found[0]
-    choices = words.listed([sheet.headings[column] for column in candidates] or sheet.headings)
+    if not candidates:
+        raise InputError(f"{sheet.name} has no column of numbers; name the readings with --value")
+    choices = words.listed([sheet.headings[column] for column in candidates])
     raise InputError(
         f"{sheet.name} looks like a long table, with a row per reading. Name the column to fill with --value "
         f"(one of {choices}), or give --layout wide if each column is a sensor"

@@ -16,6 +16,7 @@ from bench.samples import Floats
 _MISSING = frozenset(
     ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", "-", "--", "\u2013", "\u2014")
 )
+_WAY_OUT = "Mend it, name it with --missing if it marks a gap, or leave the column as it is with --ignore"
 _LARGEST = 1e150  # Its square is still a float.
 
 
@@ -72,7 +73,7 @@ class _Column:
             f"{self.sheet.place(int(np.argmax(self.which == text)), self.column)}: {quoted(self.texts[text])}"
         )
 
-    def values(self, decimal: str) -> Floats:
+    def values(self, decimal: str, way_out: str) -> Floats:
         bad = np.flatnonzero(self.present & np.isnan(self.read[decimal]))
         if len(bad) and is_number(self.texts[bad[0]]):
             mark = "point" if decimal == "." else "comma"
@@ -80,15 +81,16 @@ class _Column:
                 f"{self.place(bad[0])} is not a number with a decimal {mark}; mend it, or set --decimal"
             )
         if len(bad):
-            raise InputError(
-                f"{self.place(bad[0])} is not a number. Mend it, name it with --missing if it marks a gap, "
-                "or leave the column as it is with --ignore"
-            )
+            raise InputError(f"{self.place(bad[0])} is not a number. {way_out}")
         return np.where(self.present, self.read[decimal], np.nan)[self.which]
 
 
 def read_numbers(
-    sheet: Sheet, columns: Sequence[int], decimal: str | None, missing: Sequence[str] = ()
+    sheet: Sheet,
+    columns: Sequence[int],
+    decimal: str | None,
+    missing: Sequence[str] = (),
+    way_out: str = _WAY_OUT,
 ) -> tuple[Floats, str]:
     """The (data rows, columns) values, with NaN for a gap, and the decimal mark that they use."""
     texts = {c: _Column(sheet, c, missing) for c in columns if not _holds_numbers(sheet.body[c])}
@@ -97,7 +99,7 @@ def read_numbers(
     values = np.empty((len(sheet.data_rows), len(columns)))
     for i, column in enumerate(columns):
         if column in texts:
-            values[:, i] = texts[column].values(decimal or _majority([texts[column]]) or common)
+            values[:, i] = texts[column].values(decimal or _majority([texts[column]]) or common, way_out)
         else:
             values[:, i] = sheet.cells(column).to_numpy(dtype=float, na_value=np.nan)
         single = sheet.body[column].dtype == "float32"

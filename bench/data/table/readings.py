@@ -1,5 +1,7 @@
 """A table of readings, understood: who measured what, and when."""
 
+import unicodedata
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +15,7 @@ from bench.data.table.options import ReadOptions
 from bench.data.table.sheet import Sheet
 from bench.data.table.storage import Source, read_sheet
 from bench.data.table.times import Times, parse_times
-from bench.data.table.words import listed, quoted
+from bench.data.table.words import fold, listed, quoted
 from bench.errors import InputError
 from bench.samples import Floats, Ints, Samples
 
@@ -59,12 +61,13 @@ class Table:
         if layout.sensor is not None:
             names, values = sheet.label(layout.sensor), sheet.label(layout.values[0])
             shape = f"long layout, sensors in {names}, values in {values}"
+        mark = "point" if self.decimal == "." else "comma"
         gaps = int(np.isnan(self.values).sum())
         lines = [
             f"{sheet.name}: {'; '.join((*sheet.notes, shape))}",
             f"time in {' and '.join(map(sheet.label, layout.time))}: {self.times.description}",
             f"{len(self.values):,} rows, {len(self.sensors):,} sensor(s), "
-            f"{self.values.size - gaps:,} readings with a decimal {'point' if self.decimal == '.' else 'comma'}, {gaps:,} missing",
+            f"{self.values.size - gaps:,} readings with a decimal {mark}, {gaps:,} missing",
         ]
         copied = [sheet.label(column) for column in layout.others if sheet.probe(column)]
         return lines + [f"not readings, copied as they are: {', '.join(copied)}"] * bool(copied)
@@ -77,6 +80,9 @@ class Table:
                 f"{clashes:,} time(s) are repeated with different readings of one sensor; their mean is used"
                 + ". If the clocks went back, give --timezone" * local
             )
+        spellings = Counter(fold(name).strip(".") for name in self.sensors)
+        if alike := [name for name in self.sensors if spellings[fold(name).strip(".")] > 1]:
+            found.append(f"{listed(alike)} are taken as different sensors; if they are not, spell them alike")
         for code in _USUAL_CODES:
             is_code = self.values == code
             if is_code.any() and not (np.abs(self.values[~is_code] - code) < abs(code) / 2).any():
@@ -122,6 +128,7 @@ def _sensor_names(sheet: Sheet, column: int) -> tuple[list[str], Ints]:
     if "" in texts:
         row = int(np.argmax(which == texts.index("")))
         raise InputError(f"{sheet.place(row, column)}: the sensor's name is blank; every row needs one")
+    texts = [unicodedata.normalize("NFKC", text) for text in texts]  # Systems differ in how they store an é.
     names = sorted(set(texts))
     return names, pd.Index(names).get_indexer(texts)[which].astype(np.int64)
 

@@ -15,7 +15,6 @@ from bench.data.table.frames import from_frame, parquet_bytes, read_parquet
 from bench.data.table.options import ReadOptions
 from bench.data.table.sheet import Sheet
 from bench.errors import InputError
-from bench.files import write_atomically
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sheet
 _FORMATS = {".xlsx": "excel", ".parquet": "parquet", ".pq": "parquet"}
@@ -87,7 +86,3 @@ def sheet_bytes(sheet: Sheet, path: Path) -> bytes:
         to_tabs = _suffix(path) == ".tsv" and _suffix(Path(sheet.name)) != ".tsv"
         content = delimited_bytes(sheet, "\t" if to_tabs else None)
     return gzip.compress(content, 6, mtime=0) if path.suffix.lower() == ".gz" else content
-
-
-def write_sheet(sheet: Sheet, path: str | os.PathLike[str]) -> None:
-    write_atomically(path, sheet_bytes(sheet, Path(path)))

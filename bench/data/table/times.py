@@ -107,7 +107,7 @@ def _stored(cells: pd.Series) -> Times:
 
 
 def _numeric(sheet: Sheet, column: int, options: ReadOptions) -> Times:
-    table, decimal = read_numbers(sheet, [column], options.decimal)
+    table, decimal = read_numbers(sheet, [column], options.decimal, way_out="Every row needs a time")
     numbers, unit = table[:, 0], options.time_unit
     as_text = isinstance(sheet.cells(column).iloc[0], str)
 
@@ -156,7 +156,7 @@ def _numeric(sheet: Sheet, column: int, options: ReadOptions) -> Times:
 
 def _in_parts(sheet: Sheet, columns: Sequence[int]) -> Times:
     names = _PARTS[: len(columns)]
-    parts = dict(zip(names, read_numbers(sheet, columns, ".")[0].T, strict=True))
+    parts = dict(zip(names, read_numbers(sheet, columns, ".", way_out="Mend it")[0].T, strict=True))
     moments = pd.to_datetime(pd.DataFrame({"day": 1} | parts), errors="coerce")
 
     def speller(wall: Floats, _: Floats) -> list[Any]:
