@@ -4,7 +4,6 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, cast
 
-from bench.errors import require_choice
 from bench.imputer import Imputer
 
 AUTO = "auto"
@@ -22,13 +21,19 @@ def method_names() -> list[str]:
     return sorted(path.stem for path in _folder().glob("*.yaml"))
 
 
-def build_method(name: str, seed: int) -> Imputer:
+def _settings(name: str) -> dict[str, Any]:
+    """A file may build on others in its folder, by listing them under `defaults`."""
     from omegaconf import OmegaConf
 
-    require_choice("--method", name, method_names())
-    config = cast(
-        dict[str, Any], OmegaConf.to_container(OmegaConf.load(_folder() / f"{name}.yaml"), resolve=True)
-    )
+    own = cast(dict[str, Any], OmegaConf.to_container(OmegaConf.load(_folder() / f"{name}.yaml")))
+    inherited: dict[str, Any] = {}
+    for base in own.pop("defaults", []):
+        inherited |= {} if base == "_self_" else _settings(base)
+    return inherited | own
+
+
+def build_method(name: str, seed: int) -> Imputer:
+    config = _settings(name)
     config.pop("name", None)
     method: Imputer = resolve_name(config.pop("_target_"))(**config)
     method.seed = seed

@@ -109,6 +109,8 @@ def _rounded(filling: Filling) -> Floats:
     for digits in range(12):
         finer = np.round(samples.value, digits) != samples.value
         decimals[samples.vertex[finer]] = decimals[samples.vertex[finer]].clip(digits + 1)
+    silent = np.bincount(samples.vertex, minlength=n) == 0
+    decimals[silent], spread[silent] = decimals.max(), spread.max()
     scale = 10.0 ** decimals.clip(max=22)[filling.table.vertex]
     usable = ((spread > 0) & (decimals <= 22))[filling.table.vertex]
     return np.where(usable, np.round(filling.values * scale) / scale, _significant(filling.values, 12))

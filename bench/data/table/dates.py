@@ -157,12 +157,14 @@ class Spelling:
         stamps = [stamp for stamp in map(match_stamp, texts) if stamp]
         fullest = max(stamps, key=lambda s: (bool(s["hour"]), bool(s["second"]), len(s["fraction"] or "")))
         dates = [stamp["date"] for stamp in stamps if stamp["date"]]
+        padded = not any(re.search(r"(?<!\d)\d(?!\d)", date) for date in dates)
+        early = [stamp["hour"] for stamp in stamps if stamp["hour"] and int(stamp["hour"]) < 10]
         return cls(
             date=date_format(max(dates, key=len), order) if dates else "",
-            padded_date=not any(re.search(r"(?<!\d)\d(?!\d)", date) for date in dates),
+            padded_date=padded,
             joint=fullest["joint"] or (" " if dates else ""),
             fields=3 if fullest["second"] else 2 if fullest["hour"] else 0,
-            padded_hour=not any(len(stamp["hour"] or "") == 1 for stamp in stamps),
+            padded_hour=len(early[0]) > 1 if early else padded,
             fraction=fullest["fraction"] or "",
             half=fullest["half"] or "",
             zone=fullest["zone"] or "",

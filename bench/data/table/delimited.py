@@ -110,8 +110,8 @@ def delimited_bytes(sheet: Sheet, separator: str | None) -> bytes:
     columns = [[spell(cell, i in dialect.quoted) for cell in _cells(sheet.body[i])] for i in sheet.body]
     lines = [join(row) for row in zip(*columns, strict=True)]
     for row in set(range(len(lines))).difference(sheet.data_rows.tolist()):
-        if not any(map(as_text, sheet.body.iloc[row])):
-            lines[row] = ""
+        cells = sheet.body.iloc[row].tolist()
+        lines[row] = join(map(spell, cells)) if any(map(as_text, cells)) else ""
     text = (BOM if dialect.bom else "") + head + dialect.newline.join(lines) + dialect.newline
     return text.encode(dialect.encoding)
 

@@ -141,9 +141,10 @@ def _find_header(rows: dict[int, list[str]]) -> tuple[int | None, int]:
 
     start = next((i for position, i in enumerate(numbers) if starts_data(position)), numbers[-1])
 
-    def merit(i: int) -> tuple[bool, bool, int, int]:
+    def merit(i: int) -> tuple[bool, bool, bool, int, int]:
         measured = any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in rows[i]) or "date" in kinds[i]
-        return not measured, is_named(i), len({text for text in rows[i] if text}), i
+        units = 2 * sum(map(words.is_unit, rows[i])) > sum(map(bool, rows[i]))
+        return not measured, not units, is_named(i), len({text for text in rows[i] if text}), i
 
     candidates = [i for i in numbers if i < start and is_wide(i)]
     if not candidates:

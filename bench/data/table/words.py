@@ -27,6 +27,9 @@ DISTANCE = _words("distance dist length cost km")
 COUNTER = _words("id index no nr row record unnamed")
 SUMMARY = _words("total totals sum summe gesamt average avg mean median min max count")
 HEADING = TIME | SENSOR | VALUE | LATITUDE | LONGITUDE | {"x", "y", "source", "target", "from", "to"}
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[°%\u03bc]\S{0,6}|\w{1,3}/\w{1,3}|utc|[hk]?pa|mbar|pp[mb]|deg ?[cf]?|[mck]m|kwh?|yyyy.*"
+)
 
 
 def fold(name: str) -> str:
@@ -47,6 +50,10 @@ def is_called(heading: str, vocabulary: frozenset[str]) -> bool:
     """Whether the heading has one of these words, and no number to mark it as one of a series."""
     words = words_of(heading)
     return not vocabulary.isdisjoint(words) and not any(word.isdigit() for word in words)
+
+
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(fold(text)))
 
 
 def quoted(name: str) -> str:

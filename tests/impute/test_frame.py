@@ -1,0 +1,105 @@
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bench.errors import InputError, TooLargeError
+from bench.impute import contest, impute, job
+from bench.impute.catalogue import method_names
+from bench.methods import GTRSS, Linear
+
+
+def signal(n=80, noise=0.05, missing=0.15):
+    rng = np.random.default_rng(0)
+    clean = np.sin(np.arange(n)[:, None] / 5 + [0, 0.1, 0.2])
+    index = pd.date_range("2024-01-01", periods=n, freq="h", tz="Asia/Tokyo")
+    truth = pd.DataFrame(clean + noise * rng.normal(size=clean.shape), index, ["a", "b", "c"])
+    return truth.mask(rng.random(clean.shape) < missing), truth, clean
+
+
+@pytest.mark.parametrize("method", ["linear", "gtrss", "krr_ggsp", "krr_learned"])
+def test_sensors_on_very_different_scales(method):
+    gappy, truth, _ = signal()
+    scale, level = np.array([1e-4, 1, 1e5]), np.array([0, 1000, -1e7])
+    given = gappy * scale + level
+    filled, std = impute(given, method=method, return_std=True)
+    pd.testing.assert_frame_equal(filled.where(given.notna()), given, check_exact=True)
+    assert (((filled - level) / scale - truth)[gappy.isna()].abs().mean() < 0.12).all()
+    assert (std / scale)[gappy.isna()].mean().between(0.02, 0.25).all()
+
+
+@pytest.mark.parametrize(
+    "method", sorted(set(method_names()) - {"grin", "grin_published", "gtrss", "krr_ggsp", "krr_learned"})
+)
+def test_every_other_method_fills(method):
+    gappy, truth, _ = signal(40)
+    assert (impute(gappy, method=method) - truth).abs().to_numpy().mean() < 0.2
+
+
+@pytest.mark.parametrize("method", ["linear", "krr_isolated"])
+def test_error_bars_cover_the_missing_readings(method):
+    gappy, truth, _ = signal(700, noise=0.2, missing=0.25)
+    filled, std = impute(gappy, method=method, return_std=True)
+    assert 0.84 < ((filled - truth).abs() <= 1.645 * std).to_numpy()[gappy.isna()].mean() < 0.96
+
+
+def test_denoising_comes_closer_to_the_signal():
+    _, noisy, clean = signal(noise=0.3)
+    assert np.std(impute(noisy, method="krr_ggsp", denoise=True).to_numpy() - clean) < 0.2
+
+
+def test_shapes_of_frames():
+    gappy = signal(20)[0]
+    wide = impute(gappy, method="linear")
+    expected = gappy.interpolate(limit_direction="both")
+    pd.testing.assert_frame_equal(wide, expected)
+    pd.testing.assert_frame_equal(
+        impute(gappy.reset_index(drop=True), method="linear"), expected.reset_index(drop=True)
+    )
+
+    def long(frame):
+        return frame.rename_axis("time").reset_index().melt("time", var_name="sensor").iloc[::-1]
+
+    pd.testing.assert_frame_equal(impute(long(gappy), method="linear"), long(expected))
+    keys = ["sensor", "time"]
+    pd.testing.assert_frame_equal(
+        impute(long(gappy).set_index(keys), method="linear"), long(expected).set_index(keys)
+    )
+    assert impute(gappy, method="linear", step="30min").index.equals(gappy.asfreq("30min").index)
+    np.testing.assert_allclose(impute(gappy, method="linear", at=gappy.index[[3, 1]]), wide.iloc[[3, 1]])
+
+
+def test_one_sensor_alone_and_a_constant_one():
+    gappy, truth, _ = signal(40)
+    assert (impute(gappy[["a"]]) - truth[["a"]]).abs().max().item() < 0.3
+    assert (impute(gappy.assign(c=gappy["c"] * 0 + 0.1), method="gtrss")["c"] == 0.1).all()
+
+
+def test_coordinates_as_a_frame_fill_a_silent_sensor():
+    gappy, truth, _ = signal(40)
+    coords = pd.DataFrame({"x": [0, 0, 1], "y": [0, 0, 1]}, index=["b", "a", "c"])
+    assert (impute(gappy.assign(b=np.nan), coords=coords, method="gtrss") - truth)["b"].abs().mean() < 0.15
+
+
+def test_a_refusing_candidate_is_shown_and_tuning_sees_no_hidden_reading(monkeypatch, caplog):
+    seen = []
+
+    def refuse(*_):
+        raise TooLargeError("no room")
+
+    monkeypatch.setattr(GTRSS, "tune", refuse)
+    monkeypatch.setattr(Linear, "_tune", lambda self, train, graph: seen.append(len(train)))
+    monkeypatch.setattr(job, "CANDIDATES", ("linear", "gtrss"))
+    monkeypatch.setattr(contest, "MOST_COMPARED", 100)
+    with caplog.at_level(logging.INFO, "bench.impute"):
+        assert impute(signal()[0]).notna().all().all()
+    assert "not used: no room" in caplog.text
+    assert f"on {100 - seen[0]} readings hidden" in caplog.text
+
+
+def test_mistakes():
+    with pytest.raises(InputError, match="DataFrame"):
+        impute([1, None])
+    with pytest.raises(InputError, match="no option 'metod'"):
+        impute(signal()[0], metod="linear")
