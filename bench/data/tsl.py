@@ -1,6 +1,5 @@
 """Any of tsl's datasets, such as METR-LA and PEMS-BAY."""
 
-import inspect
 from typing import Any
 
 import numpy as np
@@ -44,8 +43,8 @@ def load(
 def _open(name: str, data_dir: str | None) -> Any:
     from bench._tsl import datasets
 
-    kind = getattr(datasets, name, None)
-    if not inspect.isclass(kind):
+    kind: Any = getattr(datasets, name, None)
+    if not callable(kind):
         raise InputError(f"tsl has no dataset {name!r}; it has {', '.join(datasets.dataset_classes)}")
     root = download_folder(data_dir, "tsl") / name
     try:

@@ -12,10 +12,11 @@ from bench.graphs import Adjacency
 from bench.kernels import GraphKernel, Spectrum, TimeKernel
 from bench.methods.base import CheckedImputer
 from bench.methods.kernel_families import GRAPH_FAMILIES, TIME_FAMILIES
+from bench.methods.krr_tuning import Lean, search_ranges
 from bench.methods.levels import CENTERS, levels
-from bench.methods.search import Choice, Range, minimise
+from bench.methods.search import Choice, minimise
 from bench.methods.validation import bounded_part, calibration_folds, make_folds, variance_factor
-from bench.samples import Floats, Ints, Samples, grid_step, typical_gap
+from bench.samples import Floats, Ints, Samples
 from bench.solvers.posterior import SOLVERS, Posterior
 from bench.solvers.problem import Problem
 
@@ -88,7 +89,8 @@ class KRRGGSP(CheckedImputer):
                 raise InputError(f"{setting} has no effect when {name} is a kernel object; leave it out")
         self._graph_kernel, self._time_kernel = graph_kernel, time_kernel
         self._normalized, self._solver, self._given_amplitude = laplacian == "normalized", solver, amplitude
-        self._settings, self._tuned = dict(self._given), False
+        self._chosen, self._settings, self._tuned = dict(self._given), dict(self._given), False
+        self._lean: Lean | None = None
         self._at_edge: tuple[str, ...] = ()
 
     def details(self) -> dict[str, Any]:
@@ -118,11 +120,14 @@ class KRRGGSP(CheckedImputer):
 
     def _tune(self, train: Samples, adjacency: Adjacency) -> None:
         self._choose(train, adjacency)
-        self._tuned = True
+        self._settings, self._tuned = self._chosen, True
 
     def _fit(self, observed: Samples, adjacency: Adjacency) -> None:
         if not self._tuned:
             self._choose(observed, adjacency)
+        self._settings = self._chosen
+        if self._lean and observed.time.ndim == 1:
+            self._settings = self._chosen | {"gamma": self._lean.apply(self._chosen["gamma"], observed)}
         self._observed, self._adjacency, self._amplitude = observed, adjacency, self._given_amplitude
         matrix = self._graph_matrix(Spectrum(adjacency, normalized=self._normalized), self._settings)
         self._fitted = self._solve(
@@ -156,52 +161,46 @@ class KRRGGSP(CheckedImputer):
             level, Posterior(Problem(centred, matrix, kernel, settings["mu"], tolerance), self._solver)
         )
 
-    def _choose(self, train: Samples, adjacency: Adjacency) -> None:
+    def _choose(self, whole: Samples, adjacency: Adjacency) -> None:
         """Minimise the squared error on held-out observations over the settings that were left out."""
         given = {name: value for name, value in self._given.items() if value is not None}
         if given.keys() == self._given.keys():
             return
-        train, adjacency = bounded_part(train, adjacency)
+        train, adjacency = bounded_part(whole, adjacency)
         spectrum = Spectrum(adjacency, normalized=self._normalized)
         if "b" in self._given and not spectrum.has_edges:
             given.setdefault("b", 1.0)
         ranges = {
-            name: span for name, span in self._ranges(train).items() if name in self._given.keys() - given
+            name: span
+            for name, span in search_ranges(train, self._time_kernel == "gaussian").items()
+            if name in self._given.keys() - given
         }
         folds = make_folds(train, adjacency.shape[0], self.seed)
 
-        def search(center: str, resolution: float, start: Choice | None = None) -> Choice:
-            fold_levels = [levels(fold.kept, adjacency, center) for fold in folds]
-
-            def loss(values: dict[str, float]) -> float:
-                settings, total = given | values, 0.0
-                matrix = self._graph_matrix(spectrum, settings)
-                for fold, level in zip(folds, fold_levels, strict=True):
-                    fit = self._solve(fold.kept, level, matrix, settings, _TUNING_TOLERANCE)
-                    total += np.sum((fit.mean(fold.held.vertex, fold.held.time) - fold.held.value) ** 2)
-                return total
-
-            return minimise(loss, ranges, resolution=resolution, start=start)
-
-        rough = {
-            center: search(center, 3.0)
+        level_of = {
+            center: [levels(fold.kept, adjacency, center) for fold in folds]
             for center in ([given["center"]] if "center" in given else CENTERS[1:])
         }
+
+        def loss(settings: dict[str, Any]) -> float:
+            matrix, total = self._graph_matrix(spectrum, settings), 0.0
+            for fold, level in zip(folds, level_of[settings["center"]], strict=True):
+                fit = self._solve(fold.kept, level, matrix, settings, _TUNING_TOLERANCE)
+                total += np.sum((fit.mean(fold.held.vertex, fold.held.time) - fold.held.value) ** 2)
+            return total
+
+        def search(center: str, resolution: float, start: Choice | None = None) -> Choice:
+            fixed = given | {"center": center}
+            return minimise(lambda values: loss(fixed | values), ranges, resolution=resolution, start=start)
+
+        rough = {center: search(center, 3.0) for center in level_of}
         center = min(rough, key=lambda name: rough[name].loss)
         choice = search(center, 1.3, rough[center])
-        self._settings, self._at_edge = given | choice.values | {"center": center}, choice.at_edge
-
-    def _ranges(self, train: Samples) -> dict[str, Range]:
-        if train.time.ndim == 1:
-            shortest = max(typical_gap(train) / 10, (grid_step(train.time) or 0.0) / 3)
-            longest = max(float(np.ptp(train.time)), 10 * shortest)
-        else:
-            longest = float(np.linalg.norm(np.ptp(train.time, axis=0))) or 1.0
-            shortest = longest / 300
-        gamma = Range(2 * shortest**2, 2 * longest**2, 4)
-        if self._time_kernel != "gaussian":
-            gamma = Range(shortest, 10 * longest, 4)
-        return {"gamma": gamma, "mu": Range(1e-5, 100.0, 2), "b": Range(1e-4, 1.0)}
+        self._chosen, self._at_edge = given | choice.values | {"center": center}, choice.at_edge
+        if "gamma" in ranges and self._time_kernel == "gaussian" and train.time.ndim == 1:
+            self._lean = Lean.measure(
+                whole, self._chosen["gamma"], lambda gamma: loss(self._chosen | {"gamma": gamma})
+            )
 
     def _calibrated_amplitude(self) -> float:
         if self._amplitude is None:

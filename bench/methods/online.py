@@ -28,6 +28,8 @@ class Sequential(CheckedImputer, OnlineImputer):
         self._at_edge: tuple[str, ...] = ()
         self._tuned = False
         self._tuned_offset: float | None = None
+        self._offset: float | None = None
+        self._largest = 0.0
 
     def fit(self, observed: Samples, graph: Any = None) -> Self:
         if isinstance(observed, Samples) and len(observed) == 0:

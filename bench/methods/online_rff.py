@@ -14,7 +14,7 @@ from bench.samples import Floats, Ints
 
 
 class FourierFeatures:
-    """z(t), whose inner products estimate exp(-(s - t)^2 / gamma). Sines and cosines are paired, so |z| = 1."""
+    """z(t), whose inner products estimate exp(-(s - t)^2 / gamma). Sines pair with cosines, so |z| = 1."""
 
     def __init__(self, gamma: float, count: int, seed: int) -> None:
         self._frequency = np.repeat(

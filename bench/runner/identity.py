@@ -62,13 +62,13 @@ def fingerprint(dataset: Dataset) -> str:
 
 def _run(job: Job, axes: dict[str, Any], *, fingerprint: str, draw: str, notes: str) -> Run:
     data = {"data": job.data.name, "data_config": _without_places(job.data.config), "seed": job.seed}
-    method = {
+    method: dict[str, Any] = {
         "method": job.method.name,
         "method_config": plain(job.method.config),
         "method_source": source_hash(list(_targets(job.method.config))),
         "tune_on": str(job.tune_on),
     }
-    setting = data | _with_floats(axes) | {"data_fingerprint": fingerprint}
+    setting: dict[str, Any] = data | _with_floats(axes) | {"data_fingerprint": fingerprint}
     setting_id = _digest([setting, draw])
     return Run(
         **(setting | method),

@@ -57,7 +57,7 @@ def tolerating_faults() -> Iterator[None]:
 
 def flat_config(run: Mapping[str, Any]) -> dict[str, Any]:
     """Keys to filter on, such as method_mu. W&B reads a dot as nesting, so they have none."""
-    config = {}
+    config: dict[str, Any] = {}
     for part in ("method", "data", "mask"):
         config.update(_flatten(part, run[f"{part}_config"]))
     axes = ("method", "data", "mask", "ratio", "noise", "seed", "tune_on")

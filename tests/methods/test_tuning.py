@@ -3,6 +3,7 @@ import pytest
 
 from bench import ConvergenceError, Samples
 from bench.methods.holdout import holdout_masks
+from bench.methods.krr_tuning import Lean
 from bench.methods.search import Range, minimise
 
 
@@ -47,3 +48,14 @@ def test_held_out_samples_take_the_shape_of_the_real_gaps():
     assert (blackouts.all(axis=1) == blackouts.any(axis=1)).all()
     sensors = held_table(np.repeat([np.arange(20) < 6], 2000, axis=0))
     assert (sensors.all(axis=0) == sensors.any(axis=0)).all()
+
+
+def test_a_time_scale_leans_shorter_only_for_other_or_denser_samples():
+    def regular(start, step):
+        time = np.arange(start, start + 100, step)
+        return Samples(0 * time, time, time)
+
+    lean = Lean.measure(regular(0, 1), 8.0, lambda gamma: 1.0 if gamma > 5.5 else 1.1)
+    assert lean.apply(8.0, regular(0, 1)) == lean.apply(8.0, regular(0, 3)) == 8.0
+    assert lean.apply(8.0, regular(100, 1)) == pytest.approx(8 * 0.85**2)
+    assert lean.apply(8.0, regular(0, 0.25)) == pytest.approx(8 * 4**-0.4)
