@@ -1,0 +1,153 @@
+"""Time the solvers beside their peers. Needs the `peers` extra and an idle machine.
+
+Each measurement runs in a process of its own, with the same threads. Rows already in the output folder
+are kept, so a stopped run goes on where it was.
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+import resource
+import statistics
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from timing import contenders, problems, summary
+
+from bench import BenchError
+from bench.files import write_atomically
+
+#: Repeats go on until there are this many, or this many seconds are spent.
+MOST_REPEATS, ENOUGH_SECONDS = 21, 4.0
+DENSE_PEERS = ["scipy_cholesky", "sklearn_kernel_ridge", "gpytorch_exact"]
+GTRSS = ["ours_gtrss", "scipy_cg", "scipy_direct"]
+
+
+def growth(name: str, **sizes: list[float]) -> list[tuple[str, float, list[str]]]:
+    return [(name, size, [one for one in sizes if size in sizes[one]]) for size in sizes["ours"]]
+
+
+#: Each entry is a case, its size and its contenders. The first to give an answer is the reference.
+PLAN = {
+    "intel": [
+        ("intel", 0.15, [*DENSE_PEERS, "ours", "ours_variance", "ours_all_variances", "ours_tuning"]),
+        ("intel", 1.0, [*DENSE_PEERS, "ours_tight", "ours", "ours_variance"]),
+    ],
+    "ecog": [("ecog", 0.5, ["ours_tight", "ours", "gpytorch_kronecker"])],
+    "gtrss": [("intel", 0.15, GTRSS), ("ecog", 0.5, GTRSS)],
+    "grin": [("intel", 0.15, ["grin_update", "tsl_update"])],
+    "online": [("vertices", 58, ["online_updates"]), ("vertices", 1e4, ["online_updates"])],
+    "growth": [
+        *growth(
+            "samples",
+            scipy_cholesky=[1e3, 1e4],
+            ours=[1e3, 1e4, 1e5, 1e6, 1e7],
+            ours_variance=[1e3, 1e5, 1e7],
+            ours_tuning=[1e3, 1e5, 1e7],
+        ),
+        *growth("vertices", ours=[50, 100, 1e3, 1e4], ours_variance=[50, 100], ours_tuning=[50, 1e4]),
+        *growth("span", ours=[10, 100, 1e3, 1e4], ours_variance=[10, 100, 1e3], ours_tuning=[10, 1e4]),
+    ],
+    "choice": [
+        ("samples", 300, ["ours/dense", "ours/bumps", "ours/banded", "ours"]),
+        ("samples", 3e3, ["ours/dense", "ours/bumps", "ours/banded", "ours"]),
+        (
+            "samples",
+            3e3,
+            ["ours_variance/dense", "ours_variance/bumps", "ours_variance/banded", "ours_variance"],
+        ),
+        ("samples", 3e4, ["ours_variance/bumps", "ours_variance/banded", "ours_variance"]),
+    ],
+}
+
+
+def peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def measure(name: str, size: float, contender: str) -> tuple[dict[str, object], np.ndarray | None]:
+    """Runs in the child process. The answer is in units of the signal's scale."""
+    function, _, solver = contender.partition("/")
+    case = problems.build(name, size)
+    prepare = (
+        partial(contenders.grin_update, dense=False)
+        if function == "tsl_update"
+        else getattr(contenders, function)
+    )
+    seconds: list[float] = []
+    try:
+        work = prepare(case, solver) if solver else prepare(case)
+        if sys.platform == "linux":
+            Path("/proc/self/clear_refs").write_text("5")  # forget the peak that building the case reached
+        before = peak_mb()
+        while len(seconds) < MOST_REPEATS and (
+            sum(seconds) < ENOUGH_SECONDS or (len(seconds) < 3 and seconds[0] < 6)
+        ):
+            started = time.perf_counter()
+            answer = work()
+            seconds.append(time.perf_counter() - started)
+    except (BenchError, MemoryError) as refusal:
+        return {"note": str(refusal).strip() or "out of memory"}, None
+    row = {
+        "seconds": statistics.median(seconds),
+        "repeats": len(seconds),
+        "peak_mb": peak_mb(),
+        "added_mb": peak_mb() - before,
+    }
+    return row, None if answer is None else answer / case.scale
+
+
+def compare(part: str, name: str, size: float, names: list[str], limit: float) -> list[dict[str, object]]:
+    rows, reference = [], None
+    for contender in names:
+        with multiprocessing.get_context("forkserver").Pool(1) as pool:
+            try:
+                row, answer = pool.apply_async(measure, (name, size, contender)).get(limit)
+            except multiprocessing.TimeoutError:
+                row, answer = {"note": f"stopped after {limit:g} s"}, None
+        if answer is not None:
+            reference = reference or (contender, answer)
+            row |= {"difference": np.abs(answer - reference[1]).max(), "reference": reference[0]}
+        rows.append({"part": part, "case": name, "size": size, "contender": contender} | row)
+        print(*(f"{x:.4g}" if isinstance(x, float) else x for x in rows[-1].values()), sep="  ", flush=True)
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PLAN)}; all by default")
+    parser.add_argument("-o", "--out", type=Path, default=Path("runs/speed"))
+    parser.add_argument("--threads", type=int, default=os.cpu_count())
+    parser.add_argument("--limit", type=float, default=120, help="seconds after which a contender is stopped")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PLAN):
+        parser.error(f"unknown part: {', '.join(sorted(unknown))}")
+    os.environ.update(
+        dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], str(args.threads))
+    )
+    path = args.out / "speed.csv"
+    rows = pd.read_csv(path).to_dict("records") if path.exists() else []
+    for part in args.parts or PLAN:
+        for name, size, names in PLAN[part]:
+            if (part, name, size, names[0]) not in {
+                (r["part"], r["case"], r["size"], r["contender"]) for r in rows
+            }:
+                rows += [
+                    row | {"threads": args.threads} for row in compare(part, name, size, names, args.limit)
+                ]
+                write_atomically(path, pd.DataFrame(rows).to_csv(index=False, float_format="%.4g"))
+    table = pd.DataFrame(rows)
+    if (table.part == "growth").any():
+        summary.draw_growth(table[table.part == "growth"], args.out / "growth.png")
+    if "intel" in (args.parts or PLAN):
+        floor = {name: float(f"{value:.3g}") for name, value in summary.intel_floor().items()}
+        write_atomically(args.out / "floor.json", json.dumps(floor, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()

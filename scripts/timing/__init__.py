@@ -1,0 +1,1 @@
+"""The problems, contenders and figures behind scripts/speed.py."""

@@ -1,0 +1,245 @@
+"""Each contender takes a case, does its imports and set-up, and returns the work to be timed."""
+
+import contextlib
+from collections.abc import Callable
+
+import networkx as nx
+import numpy as np
+import scipy.linalg
+import scipy.sparse.linalg
+from scipy import sparse
+
+from bench import Samples
+from bench.errors import require_memory
+from bench.kernels import Gaussian, Quadratic, Spectrum
+from bench.methods import GTRSS, KRRGGSP
+from bench.solvers.posterior import Posterior
+from bench.solvers.problem import Problem
+from timing.problems import Case
+
+Work = Callable[[], np.ndarray | None]
+ACCURACY = 1e-6
+
+
+def _model(case: Case, **options: object) -> KRRGGSP:
+    return KRRGGSP(case.b, case.gamma, case.mu, "none", **options).fit(case.observed, case.graph)
+
+
+def ours(case: Case, solver: str = "auto") -> Work:
+    queries = case.queries
+    return lambda: _model(case, solver=solver).predict(*queries)
+
+
+def ours_variance(case: Case, solver: str = "auto") -> Work:
+    return lambda: _model(case, amplitude=1, solver=solver).predict(*case.queries, return_std=True)[0]
+
+
+def ours_all_variances(case: Case) -> Work:
+    """Every hidden sample, calibration included."""
+    return lambda: _model(case).predict(case.hidden.vertex, case.hidden.time, return_std=True) and None
+
+
+def ours_tuning(case: Case) -> Work:
+    return lambda: KRRGGSP().tune(case.observed, case.graph) and None
+
+
+def ours_tight(case: Case) -> Work:
+    """The reference where no dense solve fits in memory."""
+    matrix = Quadratic(case.b).matrix(Spectrum(case.graph))
+    return lambda: Posterior(Problem(case.observed, matrix, Gaussian(case.gamma), case.mu, 1e-10)).mean(
+        *case.queries
+    )
+
+
+def _graph_kernel(case: Case) -> np.ndarray:
+    laplacian = nx.laplacian_matrix(nx.from_scipy_sparse_array(case.graph)).toarray()
+    ramp = np.eye(len(laplacian)) - laplacian / np.linalg.eigvalsh(laplacian)[-1]
+    return (1 - case.b) * ramp @ ramp + case.b * np.eye(len(ramp))
+
+
+def _kernel(case: Case, vertex: np.ndarray, time: np.ndarray) -> np.ndarray:
+    require_memory(8.0 * len(vertex) * len(case.observed), "The kernel matrix", "")
+    graph, matrix = _graph_kernel(case), np.empty((len(vertex), len(case.observed)))
+    for start in range(0, len(vertex), 32):
+        rows = slice(start, start + 32)
+        # The cut keeps subnormal numbers, which are very slow, out of the factorisation.
+        exponent = np.minimum((time[rows, None] - case.observed.time) ** 2 / case.gamma, 80)
+        matrix[rows] = np.exp(-exponent) * graph[vertex[rows]].take(case.observed.vertex, axis=1)
+    return matrix
+
+
+def scipy_cholesky(case: Case) -> Work:
+    def work() -> np.ndarray:
+        matrix = _kernel(case, case.observed.vertex, case.observed.time)
+        matrix.flat[:: len(matrix) + 1] += case.mu
+        factor = scipy.linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+        return _kernel(case, *case.queries) @ scipy.linalg.cho_solve(
+            factor, case.observed.value, check_finite=False
+        )
+
+    return work
+
+
+def sklearn_kernel_ridge(case: Case) -> Work:
+    from sklearn.kernel_ridge import KernelRidge
+
+    def work() -> np.ndarray:
+        model = KernelRidge(alpha=case.mu, kernel="precomputed")
+        model.fit(_kernel(case, case.observed.vertex, case.observed.time), case.observed.value)
+        return model.predict(_kernel(case, *case.queries))
+
+    return work
+
+
+def gpytorch_exact(case: Case) -> Work:
+    """The Hadamard multitask model of GPyTorch's documentation, with its default solver settings."""
+    import gpytorch
+    import torch
+
+    require_memory(32.0 * len(case.observed) ** 2, "GPyTorch's kernel matrix", "")
+    torch.set_default_dtype(torch.float64)
+    graph = torch.tensor(_graph_kernel(case))
+
+    class Model(gpytorch.models.ExactGP):
+        def __init__(self) -> None:
+            inputs = (torch.tensor(case.observed.time)[:, None], torch.tensor(case.observed.vertex)[:, None])
+            super().__init__(
+                inputs, torch.tensor(case.observed.value), gpytorch.likelihoods.GaussianLikelihood()
+            )
+            self.in_time = gpytorch.kernels.RBFKernel()
+            self.on_graph = gpytorch.kernels.IndexKernel(len(graph), rank=len(graph))
+            self.likelihood.noise, self.in_time.lengthscale = case.mu, (case.gamma / 2) ** 0.5
+            self.on_graph.covar_factor.data, self.on_graph.var = torch.linalg.cholesky(graph), 1e-12
+
+        def forward(self, time: torch.Tensor, vertex: torch.Tensor) -> object:
+            covariance = self.in_time(time).mul(self.on_graph(vertex))
+            return gpytorch.distributions.MultivariateNormal(torch.zeros(len(time)), covariance)
+
+    def work() -> np.ndarray:
+        vertex, time = (torch.tensor(part)[:, None] for part in case.queries)
+        with torch.no_grad(), gpytorch.settings.skip_posterior_variances():
+            return Model().eval()(time, vertex).mean.numpy()
+
+    return work
+
+
+def gpytorch_kronecker(case: Case) -> Work:
+    """A masked Kronecker product, as in BoTorch's latent Kronecker GP, with the faster Toeplitz factor."""
+    import torch
+    from linear_operator import operators, utils
+
+    n, steps = case.graph.shape[0], int(case.observed.time.max()) + 1
+
+    def work() -> np.ndarray:
+        cell = torch.tensor(case.observed.vertex * steps + case.observed.time.astype(int))
+        mask = torch.zeros(n * steps, dtype=torch.bool).index_fill(0, cell, True)
+        in_time = operators.ToeplitzLinearOperator(
+            torch.tensor(Gaussian(case.gamma).at_lag(np.arange(float(steps))))
+        )
+        full = operators.KroneckerProductLinearOperator(torch.tensor(_graph_kernel(case)), in_time)
+        masked, value = operators.MaskedLinearOperator(full, mask, mask), torch.tensor(case.observed.value)
+        solution = utils.linear_cg(
+            lambda x: masked @ x + case.mu * x,
+            value[cell.argsort(), None],
+            tolerance=ACCURACY,
+            eps=1e-30,
+            max_iter=5000,
+        )
+        mean = (full @ torch.zeros(n * steps, dtype=torch.float64).masked_scatter(mask, solution)).reshape(
+            n, steps
+        )
+        return mean.numpy()[case.queries[0], case.queries[1].astype(int)]
+
+    return work
+
+
+def ours_gtrss(case: Case) -> Work:
+    vertex, time = case.queries
+    return lambda: GTRSS(*case.gtrss, step=1).fit(case.observed, case.graph).predict(vertex, time.round())
+
+
+def _gtrss_system(case: Case) -> tuple[sparse.csr_array, np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    """The normal equations with empty steps removed, and the way from their solution to the queries."""
+    (mu, alpha, _), observed, n = case.gtrss, case.observed, case.graph.shape[0]
+    moments, step = np.unique(observed.time.round(), return_inverse=True)
+    difference = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(len(moments) - 1, len(moments)))
+    sobolev = sparse.diags_array(case.graph.sum(axis=1) + alpha) - case.graph
+    cell, size = step * n + observed.vertex, len(moments) * n
+    count = np.bincount(cell, minlength=size).astype(float)
+    count[:n] += np.bincount(observed.vertex, minlength=n) == 0  # pins the free level of a silent vertex
+    smoothness = sparse.kron(
+        difference.T @ sparse.diags_array(mu / np.diff(moments)) @ difference, sobolev, "csr"
+    )
+    vertex, position = case.queries[0], np.interp(case.queries[1].round(), moments, np.arange(len(moments)))
+    left, right = (edge(position).astype(int) * n + vertex for edge in (np.floor, np.ceil))
+    rhs = np.bincount(cell, observed.value, size)
+    return (
+        smoothness + sparse.diags_array(count),
+        rhs,
+        lambda x: x[left] + position % 1 * (x[right] - x[left]),
+    )
+
+
+def scipy_direct(case: Case) -> Work:
+    def work() -> np.ndarray:
+        system, rhs, read = _gtrss_system(case)
+        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+        return read(scipy.sparse.linalg.splu(system.tocsc(), **options).solve(rhs))
+
+    return work
+
+
+def scipy_cg(case: Case) -> Work:
+    """With a Jacobi preconditioner, and told to stop the moment that it is accurate enough."""
+    exact = ours_gtrss(case)()
+
+    def work() -> np.ndarray:
+        system, rhs, read = _gtrss_system(case)
+        latest = np.empty(len(exact))
+
+        def check(x: np.ndarray) -> None:
+            latest[:] = read(x)
+            if np.abs(latest - exact).max() <= ACCURACY * case.scale:
+                raise StopIteration
+
+        with contextlib.suppress(StopIteration):
+            scipy.sparse.linalg.cg(
+                system, rhs, rtol=1e-14, M=sparse.diags_array(1 / system.diagonal()), callback=check
+            )
+        return latest
+
+    return work
+
+
+def grin_update(case: Case, dense: bool = True) -> Work:
+    """One Adam update at tsl's published width: 8 windows of 24 steps."""
+    import torch
+
+    from bench.methods.grin.network import Network
+
+    torch.manual_seed(0)
+    network = Network(case.graph, 64, dense=dense)
+    optimizer, value = torch.optim.Adam(network.parameters()), torch.randn(8, 24, case.graph.shape[0])
+
+    def work() -> None:
+        optimizer.zero_grad()
+        (network(value, value > 0) - value).abs().mean().backward()
+        optimizer.step()
+
+    return work
+
+
+def online_updates(case: Case) -> Work:
+    """100,000 updates."""
+    from bench.methods import OnlineRFF
+
+    stream = case.observed[np.arange(100_000) % len(case.observed)].sorted()
+    rows = list(zip(stream.vertex.tolist(), stream.time.tolist(), stream.value.tolist(), strict=True))
+    model = OnlineRFF().tune(case.observed[:3000], case.graph)
+
+    def work() -> None:
+        model.fit(Samples([], [], []), case.graph)
+        for row in rows:
+            model.update(*row)
+
+    return work

@@ -1,0 +1,70 @@
+"""The growth curves, and the floor under the Intel case."""
+
+import statistics
+import timeit
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.linalg import lapack
+
+from bench.files import atomic_path
+from timing import contenders, problems
+
+_AXES = {
+    "samples": "samples, on 54 vertices",
+    "vertices": "vertices, 100 samples each",
+    "span": "time span / length scale",
+}
+_LINES = {
+    "ours": "mean",
+    "ours_variance": "mean and variance",
+    "ours_tuning": "tuning",
+    "scipy_cholesky": "dense Cholesky",
+}
+
+
+def draw_growth(table: pd.DataFrame, path: Path) -> None:
+    figure = Figure(figsize=(10, 5.5), layout="constrained")
+    grid = figure.subplots(2, 3, sharex="col", sharey="row")
+    for axes, (case, label) in zip(grid.T, _AXES.items(), strict=True):
+        for axis, column in zip(axes, ("seconds", "added_mb"), strict=True):
+            for i, (contender, name) in enumerate(_LINES.items()):
+                rows = table[(table.case == case) & (table.contender == contender)].sort_values("size")
+                axis.loglog(
+                    rows["size"],
+                    rows[column].clip(lower=1 if column == "added_mb" else 0),
+                    f"C{i}o-",
+                    label=name,
+                )
+            axis.grid(alpha=0.3)
+        axes[1].set_xlabel(label)
+    grid[0, 0].set_ylabel("seconds")
+    grid[1, 0].set_ylabel("memory added, MB")
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, format="png", dpi=90)
+
+
+def intel_floor() -> dict[str, float]:
+    """Seconds for the unavoidable work, at this machine's best rates for memory, exp and arithmetic."""
+    case = problems.build("intel", 0.15)
+    with mock.patch.object(lapack, "dpbtrs", wraps=lapack.dpbtrs) as solves:
+        contenders.ours(case)()
+    width, unknowns = solves.call_args.args[0].shape
+    square, long = np.random.default_rng(0).random((1000, 1000)), np.random.default_rng(0).random(10**7)
+    flops = 2e9 / _median_seconds(lambda: square @ square)
+    points = len(case.observed) + problems.QUERIES
+    solve = unknowns * width**2 + solves.call_count * unknowns * (4 * width + 2 * case.graph.shape[0] + 12)
+    parts = {
+        "read": 3 * points * _median_seconds(long.sum) / len(long),
+        "basis": 19 * points * _median_seconds(lambda: np.exp(long[:30_000])) / 30_000,
+        "solve": solve / flops,
+    }
+    return parts | {"floor": sum(parts.values()), "gflops": flops / 1e9, "iterations": solves.call_count}
+
+
+def _median_seconds(work: object) -> float:
+    return statistics.median(timeit.repeat(work, number=1, repeat=9))
