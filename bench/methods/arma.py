@@ -49,7 +49,7 @@ class _Filter:
 
 
 class ARMA(LastValue):
-    """ARMA of `order` = (p, 0, q) with a constant. A vertex with too few samples gets its last value.
+    """ARMA of `order` = (p, 0, q) about its mean. A vertex with too few samples gets its last value.
 
     A model whose estimation did not converge is used as it stands, and counted in `details`.
     """
@@ -93,10 +93,10 @@ class ARMA(LastValue):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Convergence is read from the result, and counted.
             try:
-                model = ARIMA(series, order=self._order, trend="c")
+                model = ARIMA(series, order=self._order, trend="n", concentrate_scale=True)
                 result = model.fit(cov_type="none", low_memory=True)
                 model.update(result.params)
-                mean = float(value.mean() + value.std() * result.params[0])
+                mean = float(value.mean())
                 self._filters[vertex] = _Filter(
                     mean, np.array(model["transition"]), np.array(model["selection"])
                 )

@@ -9,5 +9,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      ratio: 0.2,0.4,0.6,0.8
+      ratio: 0.2,0.5,0.8
       method: last_value,arma,online_gtrss,online_isolated,online_rff

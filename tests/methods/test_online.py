@@ -102,6 +102,6 @@ def test_arma_forecasts_as_statsmodels_does():
     series[[20, 21, 100, 197]] = np.nan
     series = (series - np.nanmean(series)) / np.nanstd(series)
     model = ARMA().fit(Samples.from_grid(50 + 3 * series[:, None]), nx.path_graph(2))
-    expected = 50 + 3 * ARIMA(series, order=(2, 0, 2), trend="c").fit().forecast(3)
+    expected = 50 + 3 * ARIMA(series, order=(2, 0, 2), trend="n").fit().forecast(3)
     assert model.predict(0, [200, 201, 202]) == pytest.approx(expected, abs=0.01)
     assert model.details() == {"not_converged": 0, "not_estimated": 1}
