@@ -51,7 +51,7 @@ def surface():
                 if hasattr(thing, member) and (module == "bench" or member in vars(thing)):
                     yield f"{module}.{name}.{member}{signature(getattr(thing, member))}"
     for command, parser in (("impute", build_parser()), ("report", _parser())):
-        yield f"{command} {' '.join(sorted(flag for action in parser._actions for flag in action.option_strings))}"
+        yield " ".join([command, *sorted(parser._option_string_actions)])
     for path in sorted((ROOT / "conf").rglob("*.yaml")):
         keys = sorted(set(yaml.safe_load(path.read_text()) or ()) - {"_target_", "defaults", "hydra"})
         yield f"{path.relative_to(ROOT).as_posix()} {' '.join(keys)}".strip()

@@ -41,7 +41,7 @@ def read_duration(given: Duration, flag: str, table: Table) -> float:
         return seconds
     if unit or not 0 < number < math.inf:
         raise InputError(
-            f"{flag} must be a positive number with no unit, not {text!r}, since the times are plain numbers. "
+            f"{flag} must be a positive number with no unit, not {text!r}, as the times are plain numbers. "
             "If they count seconds, give --time-unit s"
         )
     return number

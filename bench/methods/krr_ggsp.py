@@ -20,7 +20,7 @@ from bench.samples import Floats, Ints, Samples
 from bench.solvers.posterior import SOLVERS, Posterior
 from bench.solvers.problem import Problem
 
-_TUNING_TOLERANCE = 3e-3
+_TUNING_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True)

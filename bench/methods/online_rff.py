@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import ddot, dger
 
 from bench.errors import InputError, require_choice, require_memory, require_number
 from bench.graphs import Adjacency
@@ -17,14 +18,16 @@ class FourierFeatures:
     """z(t), whose inner products estimate exp(-(s - t)^2 / gamma). Sines pair with cosines, so |z| = 1."""
 
     def __init__(self, gamma: float, count: int, seed: int) -> None:
-        self._frequency = np.repeat(
-            np.random.default_rng(seed).normal(0, math.sqrt(2 / gamma), count // 2), 2
-        )
-        self._phase, self._height = np.tile([0, math.pi / 2], count // 2), math.sqrt(2 / count)
+        self._turn = 1j * np.random.default_rng(seed).normal(0, math.sqrt(2 / gamma), count // 2)
+        self.height = math.sqrt(2 / count)
 
     def __call__(self, time: float | Floats) -> Floats:
         """(F,) for one time, and (T, F) for a (T, 1) column of them."""
-        return self._height * np.cos(time * self._frequency + self._phase)
+        return self.height * self.waves(time)
+
+    def waves(self, time: float | Floats) -> Floats:
+        """z(t) / height. An update saves a NumPy call by folding the height into its scalars."""
+        return np.exp(self._turn * time).view(np.float64)
 
 
 class OnlineRFF(Sequential):
@@ -92,26 +95,29 @@ class OnlineRFF(Sequential):
 
     def _learn(self, vertex: int, time: float, value: float) -> float:
         if time != self._now:
-            self._now, self._z = time, self._features(time)
-        near, mix = self._rows[vertex]
+            self._now, self._waves = time, self._features.waves(time)
+        (near, mix), height = self._rows[vertex], self._features.height
         weights = self._weights.take(near, 0)
-        error = value - self._shrink * float(mix.dot(weights.dot(self._z)))
+        error = value - self._shrink * height * ddot(mix, weights.dot(self._waves))
         if self._rls:
-            weights += error * self._rls_gain(near, mix)
+            weights += error * self._rls_gain(near, mix, height * self._waves)
         else:
             self._shrink *= 1 - self._settings["decay"]
-            weights += (mix * (self._settings["rate"] * error / self._shrink))[:, None] * self._z
+            step = self._settings["rate"] * error * height / self._shrink
+            weights = dger(
+                step, self._waves, mix, 1, 1, weights.T, 1, 1, 1
+            ).T  # += step mix waves^T, in place
         self._weights[near] = weights
         if self._shrink < 1e-100:
             self._weights, self._shrink = self._weights * self._shrink, 1.0
         return error
 
-    def _rls_gain(self, near: Ints, mix: Floats) -> Floats:
+    def _rls_gain(self, near: Ints, mix: Floats, z: Floats) -> Floats:
         # Dividing by a forgetting factor would blow up the directions that slow features never excite.
         covariance = self._covariance[near] * (1 - self._settings["forgetting"])
         covariance.reshape(len(near), -1)[:, :: self._count + 1] += self._settings["forgetting"]
-        direction = mix[:, None] * (covariance @ self._z)
-        gain = direction / (self._settings["mu"] + mix @ direction @ self._z)
+        direction = mix[:, None] * (covariance @ z)
+        gain = direction / (self._settings["mu"] + mix @ direction @ z)
         self._covariance[near] = covariance - gain[:, :, None] * direction[:, None, :]
         return gain
 

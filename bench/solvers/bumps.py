@@ -78,7 +78,8 @@ class BumpSolver(Solver):
         problem, graph, diagonal = self.problem, self.problem.graph_operator, self.problem.graph_diagonal
         column = diagonal[:, None]
         with one_thread():
-            basis = self._basis(problem.tolerance)
+            # The basis and the iteration each get a part of the error allowed, with room to spare.
+            basis = self._basis(0.1 * problem.tolerance)
             # The ridge is as small as the basis's own error, and keeps G definite in spite of it.
             ridge = (0.1 * basis.resolution.error + 1e-14) * basis.band[:, :, 0].max()
             factor = basis.factor(diagonal / problem.mu, 1 + ridge * diagonal / problem.mu)
@@ -93,7 +94,7 @@ class BumpSolver(Solver):
                 return graph @ block - column * block
 
             isolated = block_solve(basis.projection) / problem.mu
-            target = 0.3 * problem.tolerance * problem.scale / math.sqrt(diagonal.max())
+            target = 0.1 * problem.tolerance * problem.scale / math.sqrt(diagonal.max())
             coefficients = isolated - conjugate_gradients(precondition, coupling, coupling(isolated), target)
             return basis, graph @ coefficients
 

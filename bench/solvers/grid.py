@@ -85,5 +85,5 @@ class GridSolver(Solver):
                 lambda residual: residual / problem.mu,
                 lambda direction: (self._spread(direction) @ self._time_matrix).take(self._cell),
                 rhs,
-                0.5 * problem.tolerance * scale / math.sqrt(problem.graph_diagonal.max()),
+                0.3 * problem.tolerance * scale / math.sqrt(problem.graph_diagonal.max()),
             )

@@ -9,7 +9,8 @@ import bench
 from bench.runner.source import forget_sources, source_hash
 
 FILES = {
-    "mine.py": "import numpy\nimport aid\nfrom kit import Lazy\nclass M:\n  def f(s):\n    from kit.sub import late",
+    "mine.py": "import numpy\nimport aid\nfrom kit import Lazy\n"
+    "class M:\n  def f(s):\n    from kit.sub import late",
     "aid.py": "import kit\nkit.Dotted",
     "kit/__init__.py": "",
     "kit/lazy.py": "from . import near\nclass Lazy: pass",
