@@ -60,7 +60,8 @@ class Sequential(CheckedImputer, OnlineImputer):
         return {}
 
     def _step(self, vertex: int, time: float, value: float) -> float:
-        self._largest = max(self._largest, abs(value))
+        if abs(value) > self._largest:
+            self._largest = abs(value)
         error = self._learn(vertex, time, value)
         if not abs(error) <= _BLOWN_UP * self._largest:
             raise ConvergenceError(f"{type(self).__name__} diverged at time {time:g}; lower its step size")

@@ -2,9 +2,9 @@
 
 import math
 
+import numba
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import ddot, dger
 
 from bench.errors import InputError, require_choice, require_memory, require_number
 from bench.graphs import Adjacency
@@ -18,16 +18,33 @@ class FourierFeatures:
     """z(t), whose inner products estimate exp(-(s - t)^2 / gamma). Sines pair with cosines, so |z| = 1."""
 
     def __init__(self, gamma: float, count: int, seed: int) -> None:
-        self._turn = 1j * np.random.default_rng(seed).normal(0, math.sqrt(2 / gamma), count // 2)
-        self.height = math.sqrt(2 / count)
+        self.frequency = np.random.default_rng(seed).normal(0, math.sqrt(2 / gamma), count // 2)
 
-    def __call__(self, time: float | Floats) -> Floats:
-        """(F,) for one time, and (T, F) for a (T, 1) column of them."""
-        return self.height * self.waves(time)
+    def __call__(self, time: Floats) -> Floats:
+        """(T, F), for a (T, 1) column of times."""
+        return np.exp(1j * time * self.frequency).view(np.float64) / math.sqrt(len(self.frequency))
 
-    def waves(self, time: float | Floats) -> Floats:
-        """z(t) / height. An update saves a NumPy call by folding the height into its scalars."""
-        return np.exp(self._turn * time).view(np.float64)
+
+# In NumPy these few hundred multiplications take a dozen calls, and the calls are all the cost.
+@numba.njit
+def _sgd_step(
+    weights: Floats, near: Ints, mix: Floats, frequency: Floats, time: float, value: float, rate: float
+) -> float:
+    """Add rate e p_v (x) z(time) to the rows `near`, and return the error e."""
+    z, height = np.empty(2 * len(frequency)), 1 / math.sqrt(len(frequency))
+    for k in range(len(frequency)):
+        z[2 * k], z[2 * k + 1] = (
+            height * math.cos(frequency[k] * time),
+            height * math.sin(frequency[k] * time),
+        )
+    error = value
+    for i in range(len(near)):
+        for k in range(len(z)):
+            error -= mix[i] * weights[near[i], k] * z[k]
+    for i in range(len(near)):
+        for k in range(len(z)):
+            weights[near[i], k] += rate * error * mix[i] * z[k]
+    return error
 
 
 class OnlineRFF(Sequential):
@@ -88,26 +105,21 @@ class OnlineRFF(Sequential):
         self._features = FourierFeatures(self._settings["gamma"], self._count, self.seed)
         # The weights are `_shrink` times these, so that decay touches one number and not every vertex.
         self._weights, self._shrink = np.zeros((n, self._count)), 1.0
-        self._now = math.nan
         if self._rls:
             require_memory(8.0 * n * self._count**2, "Recursive least squares", "Use update_rule=sgd.")
             self._covariance = np.tile(np.eye(self._count), (n, 1, 1))
 
     def _learn(self, vertex: int, time: float, value: float) -> float:
-        if time != self._now:
-            self._now, self._waves = time, self._features.waves(time)
-        (near, mix), height = self._rows[vertex], self._features.height
-        weights = self._weights.take(near, 0)
-        error = value - self._shrink * height * ddot(mix, weights.dot(self._waves))
+        near, mix = self._rows[vertex]
         if self._rls:
-            weights += error * self._rls_gain(near, mix, height * self._waves)
-        else:
-            self._shrink *= 1 - self._settings["decay"]
-            step = self._settings["rate"] * error * height / self._shrink
-            weights = dger(
-                step, self._waves, mix, 1, 1, weights.T, 1, 1, 1
-            ).T  # += step mix waves^T, in place
-        self._weights[near] = weights
+            z = self._features(np.array([time]))
+            error = value - float(mix @ self._weights[near] @ z)
+            self._weights[near] += error * self._rls_gain(near, mix, z)
+            return error
+        shrink, kept = self._shrink, 1 - self._settings["decay"]
+        rate, frequency = self._settings["rate"] / kept, self._features.frequency
+        error = shrink * _sgd_step(self._weights, near, mix, frequency, float(time), value / shrink, rate)
+        self._shrink *= kept
         if self._shrink < 1e-100:
             self._weights, self._shrink = self._weights * self._shrink, 1.0
         return error

@@ -231,10 +231,11 @@ def grin_update(case: Case, dense: bool = True) -> Work:
 
 
 def online_updates(case: Case) -> Work:
-    """100,000 updates."""
+    """100,000 updates, each at a time of its own."""
     from bench.methods import OnlineRFF
 
-    stream = case.observed[np.arange(100_000) % len(case.observed)].sorted()
+    some = case.observed[np.arange(100_000) % len(case.observed)]
+    stream = Samples(some.vertex, some.time + 1e-9 * np.arange(len(some)), some.value).sorted()
     rows = list(zip(stream.vertex.tolist(), stream.time.tolist(), stream.value.tolist(), strict=True))
     model = OnlineRFF().tune(case.observed[:3000], case.graph).fit(Samples([], [], []), case.graph)
 
