@@ -12,7 +12,7 @@ from bench.graphs import Adjacency
 from bench.kernels import GraphKernel, Spectrum, TimeKernel
 from bench.methods.base import CheckedImputer
 from bench.methods.kernel_families import GRAPH_FAMILIES, TIME_FAMILIES
-from bench.methods.krr_tuning import Lean, search_ranges
+from bench.methods.krr_tuning import Lean, loosest_b, search_ranges
 from bench.methods.levels import CENTERS, levels
 from bench.methods.search import Choice, minimise
 from bench.methods.validation import bounded_part, calibration_folds, make_folds, variance_factor
@@ -197,9 +197,15 @@ class KRRGGSP(CheckedImputer):
         center = min(rough, key=lambda name: rough[name].loss)
         choice = search(center, 1.3, rough[center])
         self._chosen, self._at_edge = given | choice.values | {"center": center}, choice.at_edge
+        if "b" in ranges:
+            self._chosen["b"] = loosest_b(
+                choice.values["b"], choice.loss, lambda b: loss(self._chosen | {"b": b})
+            )
+            if self._chosen["b"] != choice.values["b"]:
+                self._at_edge = tuple(name for name in choice.at_edge if name != "b")
         if "gamma" in ranges and self._time_kernel == "gaussian" and train.time.ndim == 1:
             self._lean = Lean.measure(
-                whole, self._chosen["gamma"], lambda gamma: loss(self._chosen | {"gamma": gamma})
+                whole, self._chosen["gamma"], choice.loss, lambda gamma: loss(self._chosen | {"gamma": gamma})
             )
 
     def _calibrated_amplitude(self) -> float:

@@ -10,6 +10,8 @@ from bench.samples import Samples, grid_step, typical_gap
 
 #: The share of held-out error given up for safety. From 1% to 2% did best across periods of training data.
 _SLACK = 0.015
+#: Values of b whose held-out errors are this close count as tied.
+_TIE = 0.005
 
 
 def search_ranges(train: Samples, gaussian: bool) -> dict[str, Range]:
@@ -22,6 +24,14 @@ def search_ranges(train: Samples, gaussian: bool) -> dict[str, Range]:
         shortest = longest / 300
     gamma = Range(2 * shortest**2, 2 * longest**2, 4) if gaussian else Range(shortest, 10 * longest, 4)
     return {"gamma": gamma, "mu": Range(1e-5, 100.0, 2), "b": Range(1e-4, 1.0)}
+
+
+def loosest_b(b: float, best_loss: float, loss: Callable[[float], float]) -> float:
+    """The largest b that ties with the best. The error is flat toward b = 0, where the graph binds hardest,
+    and a graph that was made from the training samples looks better on them than it is."""
+    while b <= 0.5 and loss(2 * b) < (1 + _TIE) * best_loss:
+        b *= 2
+    return b
 
 
 @dataclass(frozen=True)
@@ -37,10 +47,11 @@ class Lean:
     cautious_gamma: float
 
     @classmethod
-    def measure(cls, train: Samples, gamma: float, loss: Callable[[float], float]) -> "Lean":
-        allowed = (1 + _SLACK) * loss(gamma)
+    def measure(
+        cls, train: Samples, gamma: float, best_loss: float, loss: Callable[[float], float]
+    ) -> "Lean":
         for _ in range(7):
-            if loss(0.85 * gamma) >= allowed:
+            if loss(0.85 * gamma) >= (1 + _SLACK) * best_loss:
                 break
             gamma *= 0.85
         return cls((train.time.min(), train.time.max()), _mean_gap(train), gamma)

@@ -20,10 +20,22 @@ def _plan(problem: Problem, tolerance: float) -> tuple[Resolution, float, float]
     assert isinstance(problem.time_kernel, Gaussian)
     length = problem.time_kernel.length
     lengths = float(np.ptp(problem.samples.time)) / length
-    # An error in the kernel is magnified by the signal-to-noise ratio of the samples under one bump.
-    crowd = 1 + len(problem.samples) / problem.n_vertices / (1 + lengths)
+    # An error in the kernel is magnified by the signal-to-noise ratio of the samples under one bump,
+    busiest = _most_within(problem.samples.time, 2 * length)
+    crowd = 1 + busiest / problem.n_vertices
     error = tolerance * min(problem.mu / (problem.graph_diagonal.max() * crowd), 0.1)
+    # and again by extrapolating from samples that all lie under a few bumps.
+    error /= max(10 * busiest / len(problem.samples), 1)
     return Resolution(max(error, 1e-15)), length, lengths
+
+
+def _most_within(time: Floats, width: float) -> float:
+    """Roughly the most samples in any stretch of this width. Bursts hold far more than the average."""
+    stride = max(len(time) // 1000, 1)
+    probe = np.sort(time[::stride])
+    within = np.searchsorted(probe, probe + width, side="right") - np.arange(len(probe))
+    # A probe always finds itself, which says nothing of the samples between probes.
+    return max(stride * (int(within.max()) - 1), len(time) * width / (width + probe[-1] - probe[0]))
 
 
 class BumpSolver(Solver):

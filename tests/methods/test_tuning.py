@@ -3,7 +3,7 @@ import pytest
 
 from bench import ConvergenceError, Samples
 from bench.methods.holdout import holdout_masks
-from bench.methods.krr_tuning import Lean
+from bench.methods.krr_tuning import Lean, loosest_b
 from bench.methods.search import Range, minimise
 
 
@@ -55,7 +55,13 @@ def test_a_time_scale_leans_shorter_only_for_other_or_denser_samples():
         time = np.arange(start, start + 100, step)
         return Samples(0 * time, time, time)
 
-    lean = Lean.measure(regular(0, 1), 8.0, lambda gamma: 1.0 if gamma > 5.5 else 1.1)
+    lean = Lean.measure(regular(0, 1), 8.0, 1.0, lambda gamma: 1.0 if gamma > 5.5 else 1.1)
     assert lean.apply(8.0, regular(0, 1)) == lean.apply(8.0, regular(0, 3)) == 8.0
     assert lean.apply(8.0, regular(100, 1)) == pytest.approx(8 * 0.85**2)
     assert lean.apply(8.0, regular(0, 0.25)) == pytest.approx(8 * 4**-0.4)
+
+
+def test_of_tied_values_of_b_the_largest_is_taken():
+    assert loosest_b(0.001, 1.0, lambda b: 1.004 if b < 0.02 else 1.006) == 0.016
+    assert loosest_b(0.001, 1.0, lambda b: 1.1) == 0.001
+    assert loosest_b(0.1, 1.0, lambda b: 1.0) == 0.8

@@ -100,3 +100,12 @@ def test_a_problem_beyond_memory_is_refused_before_allocating():
 def test_a_named_solver_must_suit_the_kernel():
     with pytest.raises(UnsupportedError, match="solver=bumps"):
         Posterior(scattered(10, kernel=kernels.Laplacian(1.0)), "bumps")
+
+
+def test_bumps_stay_exact_on_bursts_of_samples_far_apart():
+    rng = np.random.default_rng(0)
+    for length in (10, 30, 50):
+        time = rng.uniform(0, 40, 300) + 50_000 * (rng.random(300) < 0.5)
+        samples = Samples(np.zeros(300, int), time, np.sin(time / 3) + rng.normal(0, 0.3, 300))
+        problem = Problem(samples, np.eye(1), kernels.Gaussian(2 * length**2), 0.1)
+        check("bumps", problem, np.zeros(50, int), np.linspace(-50, 150, 50))
