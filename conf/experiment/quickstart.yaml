@@ -3,6 +3,7 @@
 defaults:
   - override /data: us_weather
 
+ratio: 0.3
 trials: 3
 report: true
 
