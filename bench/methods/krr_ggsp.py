@@ -212,7 +212,7 @@ class KRRGGSP(CheckedImputer):
         if self._amplitude is None:
             problem, n = self._fitted.posterior.problem, self._adjacency.shape[0]
             errors, variances = [], []
-            for fold in calibration_folds(self._observed, n, self.seed):
+            for fold in calibration_folds(self._observed, n, self.seed, effort=1 / 3):
                 level = levels(fold.kept, self._adjacency, self._settings["center"])
                 fit = self._solve(fold.kept, level, problem.graph_matrix, self._settings, 1e-4)
                 errors.append(fit.mean(fold.held.vertex, fold.held.time) - fold.held.value)

@@ -62,9 +62,9 @@ def bounded_part(samples: Samples, adjacency: Adjacency, most: int = 40_000) -> 
     return time_windows(samples, most), adjacency
 
 
-def calibration_folds(samples: Samples, n_vertices: int, seed: int) -> list[Fold]:
-    """Enough held-out samples to place a 90% interval, for less than the fit's own variances cost."""
-    part = time_windows(samples, int(np.clip(len(samples) // 3, 10_000, 80_000)))
+def calibration_folds(samples: Samples, n_vertices: int, seed: int, effort: float = 1.0) -> list[Fold]:
+    """Enough held-out samples to place a 90% interval, for about `effort` times the fit's own variances."""
+    part = time_windows(samples, int(np.clip(effort * len(samples), 10_000, 80_000)))
     return make_folds(
         part, n_vertices, seed, most=math.ceil(5000 / len(part)) if len(part) > 1000 else 6, share=0.12
     )
