@@ -1,6 +1,7 @@
 """Compose the config, hand the jobs to Hydra's launcher, and say how they went."""
 
 import argparse
+import difflib
 import re
 import sys
 import uuid
@@ -109,6 +110,7 @@ def _hydra(config_dir: Path | None) -> Iterator[Hydra]:
         folder = config_dir.expanduser().absolute()
         if not folder.is_dir():
             raise InputError(f"-cd needs a folder of configs, and {config_dir} is not one")
+        _refuse_shadowing(folder)
         search_path.append("command-line", f"file://{folder}", anchor=SearchPathQuery(provider="main"))
     try:
         yield Hydra.create_main_hydra2("bench", search_path)
@@ -116,6 +118,15 @@ def _hydra(config_dir: Path | None) -> Iterator[Hydra]:
         raise _explain(error) from error
     finally:
         GlobalHydra.instance().clear()
+
+
+def _refuse_shadowing(folder: Path) -> None:
+    """Hydra would take the built-in file and say nothing, and its numbers would pass for the user's."""
+    if folder.resolve() == CONF_DIR.resolve():
+        return
+    for path in sorted(folder.glob("*/*.yaml")):
+        if (CONF_DIR / path.relative_to(folder)).is_file():
+            raise InputError(f"{path} has the name of a built-in {path.parent.name}; rename it")
 
 
 def _cores() -> int:
@@ -127,7 +138,7 @@ def _cores() -> int:
 def _explain(error: Exception) -> InputError:
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
-        return unknown_choice(group, name, list(error.options))
+        return InputError(f"{unknown_choice(group, name, list(error.options))}. Your own needs -cd FOLDER.")
     text = str(error).split("Config search path")[0].strip() or str(error.__cause__).splitlines()[0]
     if match := re.match(r"Could not override '(.+?)'\.\nTo append", text):
         way_out = "Add `--cfg job` to the rest of the command to see those there are."
@@ -135,7 +146,11 @@ def _explain(error: Exception) -> InputError:
             way_out = f"Name the mask too, as in mask=blocks. {way_out}"
         elif match[1].startswith("method."):
             way_out += " In a sweep, per_method.NAME.KEY=VALUE sets it for one method."
-        return InputError(f"there is no setting {match[1]}. {way_out}")
+        close = difflib.get_close_matches(
+            match[1], list(map(str, OmegaConf.load(CONF_DIR / "config.yaml"))), 1, 0.75
+        )
+        hint = f" Did you mean {close[0]}?" if close and "." not in match[1] else ""
+        return InputError(f"there is no setting {match[1]}.{hint} {way_out}")
     if match := re.match(r"Ambiguous value for argument '(.+)'\n", text):
         return InputError(f"{match[1]} lists several values. Add -m to sweep over them, or quote the value.")
     return InputError(text)

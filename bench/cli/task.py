@@ -157,9 +157,10 @@ def _instantiate(what: str, config: dict[str, Any]) -> Any:
     while error.__cause__ and (isinstance(error, InstantiationException) or not located):
         error = error.__cause__
     if not located:
+        unfound = isinstance(error, ModuleNotFoundError) and error.name in config["_target_"].split(".")
         raise InputError(
-            f"cannot import {config['_target_']} for {what}: {type(error).__name__}: {error}. "
-            "A plug-in's Python file goes in the folder given to -cd."
+            f"cannot import {config['_target_']} for {what}: {type(error).__name__}: {error}"
+            + ". A plug-in's Python file goes in the folder given to -cd." * unfound
         )
     never_entered = error.__traceback__ is None or error.__traceback__.tb_next is None
     if isinstance(error, TypeError | InstantiationException) and never_entered:

@@ -48,6 +48,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--step", metavar="LENGTH", help="write regular times this far apart, such as 30s, 5min, 1h or 1d")
     add("--at", type=Path, metavar="FILE", help="write the times that this file lists")
     add("--denoise", action="store_true", help="replace the known readings by the smooth signal too")
+    add(
+        "--keep-spikes", action="store_true", help="learn from lone readings far outside a sensor's range too"
+    )
     add("--min", type=float, metavar="X", help="no estimate is below this")
     add("--max", type=float, metavar="X", help="no estimate is above this")
     add("--max-gap", metavar="LENGTH", help="leave longer gaps empty")

@@ -13,7 +13,7 @@ from bench.impute.model import Model
 from bench.impute.scaling import Scaling
 from bench.methods.holdout import holdout_masks
 from bench.methods.validation import time_windows
-from bench.samples import Floats, Samples
+from bench.samples import Bools, Floats, Samples
 
 log = logging.getLogger("bench.impute")
 
@@ -78,7 +78,7 @@ class Contest:
 
 def compare(names: Sequence[str], samples: Samples, graph: Adjacency | None, n: int, seed: int) -> Contest:
     """`samples` are in time order. A graph of None is derived, like all else, from the kept ones alone."""
-    hidden = holdout_masks(samples, n, folds=1, seed=seed, share=0.2 if len(samples) < 5000 else 0.1)[0]
+    hidden = _hide(samples, seed)
     # The gaps are measured on the whole, where the ends of the windows do not look like outages.
     rows = time_windows(samples.with_values(np.arange(len(samples))), MOST_COMPARED).value.astype(np.int64)
     if hidden[rows].all() or not hidden[rows].any():
@@ -94,6 +94,14 @@ def compare(names: Sequence[str], samples: Samples, graph: Adjacency | None, n: 
         except (BenchError, np.linalg.LinAlgError) as error:
             entries.append(Entry(name, reason=str(error)))
     return Contest(kept, held, graph, Scaling.per_sensor(kept, graph), entries)
+
+
+def _hide(samples: Samples, seed: int) -> Bools:
+    """Never a whole sensor: every method fills such a one alike, and its errors would swamp the rest."""
+    sensors, vertex = np.unique(samples.vertex, return_inverse=True)
+    heard, share = Samples(vertex, samples.time, samples.value), 0.2 if len(samples) < 5000 else 0.1
+    hidden = holdout_masks(heard, len(sensors), folds=1, seed=seed, share=share)[0]
+    return hidden & np.isin(vertex, vertex[~hidden])
 
 
 def fit_winner(contest: Contest, samples: Samples, seed: int) -> tuple[Model, Floats]:

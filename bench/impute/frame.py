@@ -38,6 +38,7 @@ def impute(  # type: ignore[misc]
     step: Duration | None = None,
     at: Any = None,
     denoise: bool = False,
+    keep_spikes: bool = False,
     min: float | None = None,
     max: float | None = None,
     max_gap: Duration | None = None,
@@ -63,7 +64,7 @@ def impute(  # type: ignore[misc]
         at = pd.DataFrame({"time": pd.Index(at if np.ndim(at) else [at])})
     request = Request(
         coords=coords, edges=edges, method=method, step=step, at=at, denoise=denoise,
-        min=min, max=max, max_gap=max_gap, seed=seed, with_std=return_std,
+        keep_spikes=keep_spikes, min=min, max=max, max_gap=max_gap, seed=seed, with_std=return_std,
     )  # fmt: skip
 
     numbered = not has_own_index(frame) and not options.time and not _has_time_column(frame, options)

@@ -20,6 +20,7 @@ from bench.impute.catalogue import AUTO, CANDIDATES, method_names
 from bench.impute.error_bars import error_bars
 from bench.impute.gaps import gap_lengths, usual_steps
 from bench.impute.model import Model
+from bench.impute.spikes import find_spikes
 from bench.impute.timeline import Duration, read_duration, regular_times
 from bench.samples import Bools, Floats, Ints, Samples
 
@@ -34,6 +35,7 @@ class Request:
     step: Duration | None = None
     at: Source | None = None
     denoise: bool = False
+    keep_spikes: bool = False
     min: float | None = None
     max: float | None = None
     max_gap: Duration | None = None
@@ -118,6 +120,7 @@ def fill(table: Table, target: Table, graph: Adjacency | None, request: Request)
 
     std = np.where(np.isnan(values), np.nan, 0.0) if request.with_std else None
     if wanted.any():
+        samples = samples if request.keep_spikes else _without_spikes(table)
         renumber, inside = np.cumsum(reachable) - 1, np.flatnonzero(reachable)
         mean, bars = _estimate(
             Samples(renumber[samples.vertex], samples.time, samples.value),
@@ -130,6 +133,21 @@ def fill(table: Table, target: Table, graph: Adjacency | None, request: Request)
         if std is not None:
             std[wanted] = bars
     return Filling(table, target, values, wanted, std)
+
+
+def _without_spikes(table: Table) -> Samples:
+    samples, spikes = table.samples, find_spikes(table.samples)
+    if spikes.any():
+        first = samples[spikes][:1]
+        row, column = np.argwhere((table.vertex == first.vertex) & (table.time == first.time))[0]
+        log.warning(
+            "%s lone reading(s) far outside their sensor's range are not used to fill, such as %g in %s; "
+            "--keep-spikes uses them",
+            f"{spikes.sum():,}",
+            first.value[0],
+            table.sheet.place(row, table.layout.values[column]),
+        )
+    return samples[~spikes]
 
 
 def _readings_at(samples: Samples, vertex: Ints, time: Floats) -> Floats:
@@ -149,7 +167,7 @@ def _reachable(table: Table, graph: Adjacency | None) -> Bools:
         "give --coords or --edges to fill them" if graph is None else "no edge leads to a sensor with any"
     )
     for which, fate in (
-        (reachable & ~heard, "filled through the graph alone"),
+        (reachable & ~heard, "filled through the graph alone, less well than the expected error says"),
         (~reachable, f"left empty; {way_out}"),
     ):
         if which.any():

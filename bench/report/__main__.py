@@ -12,6 +12,7 @@ from bench.errors import BenchError, InputError
 from bench.report.leaderboard import ERRORS
 from bench.report.output import PAGE, Report
 from bench.results import load_curves, load_results, load_traces
+from bench.results.load import latest_versions
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -36,6 +37,8 @@ def _report(options: argparse.Namespace) -> None:
     rows = load_results(options.results_dir)
     if rows.empty:
         raise InputError(f"{options.results_dir} holds no results. Give the results_dir of a run.")
+    if options.latest:
+        rows = latest_versions(rows)
     folder = (options.out_dir or options.results_dir / "report").expanduser()
     report = Report.of(rows, options.metric)
     figures = report.write(folder, load_traces(options.results_dir))
@@ -60,6 +63,11 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("-o", "--out-dir", type=Path, help="where to write (default: RESULTS_DIR/report)")
     parser.add_argument(
         "--metric", choices=ERRORS, default="relative_mse", help="the error to rank by (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--latest",
+        action="store_true",
+        help="of a method that was edited, show only the version that ran last",
     )
     group = parser.add_argument_group("Weights & Biases")
     group.add_argument("--wandb-publish", action="store_true", help="publish the leaderboard and the figures")

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from bench import load_results
+from bench.report.__main__ import main as report
 from bench.results import load_curves, load_traces
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -106,7 +107,7 @@ def test_a_failed_trial_is_tried_again(command):
         ("seed=-1", "seed must be"),
         ("report=maybe", "report must be"),
         ("tune_on=test", "tune_on must be"),
-        ("ratoi=0.2", "no setting ratoi"),
+        ("ratoi=0.2", "no setting ratoi. Did you mean ratio?"),
         ("gtrss", "KEY=VALUE"),
         ("ratio=[1", "cannot read"),
         ("ratio=${nope}", "nope"),
@@ -124,6 +125,24 @@ def test_a_mistake_gets_a_short_message_and_stores_nothing(command, line, text):
     done = command(line)
     assert done.code == 1 and text in done.err and len(done.err.splitlines()) <= 3
     assert not list(Path().rglob("*.jsonl"))
+
+
+def test_a_plugin_may_not_take_a_builtin_name(command):
+    Path("plugins/method/probe.yaml").rename("plugins/method/linear.yaml")
+    done = command("method=linear", base=["-cd", "plugins", "data=tiny"])
+    assert done.code == 1 and "linear.yaml has the name of a built-in method" in done.err
+
+
+def test_a_report_can_leave_out_earlier_versions_of_a_method(command, capsys):
+    command()
+    with Path("plugins/probe.py").open("a") as source:
+        source.write("# edited\n")
+    command()
+    newest = load_results("runs").sort_values("created").run_id.iloc[-1]
+    for flags, count in (([], 2), (["--latest"], 1)):
+        assert report(["runs", *flags]) == 0
+        shown = pd.read_csv("runs/report/leaderboard.csv", dtype=str).run_id.tolist()
+        assert len(shown) == count and newest in shown
 
 
 def test_a_name_stays_text(command):

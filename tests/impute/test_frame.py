@@ -103,3 +103,29 @@ def test_mistakes():
         impute([1, None])
     with pytest.raises(InputError, match="no option 'metod'"):
         impute(signal()[0], metod="linear")
+
+
+def test_a_dead_sensor_does_not_widen_the_error_bars_of_the_others():
+    gappy = signal(200)[0] + [0, 1000, 5000]
+    edges = pd.DataFrame({"source": ["a", "b", "c"], "target": ["b", "c", "dead"]})
+    alone = impute(gappy, method="linear", edges=edges[:2], return_std=True)[1]
+    beside = impute(gappy.assign(dead=np.nan), method="linear", edges=edges, return_std=True)[1]
+    pd.testing.assert_frame_equal(beside[["a", "b", "c"]], alone)
+
+
+def test_a_lone_spike_is_kept_but_not_learned_from(caplog):
+    gappy, truth, _ = signal()
+    gappy.iloc[40, 1], gappy.iloc[41, 1] = 850.0, np.nan
+    filled = impute(gappy, method="linear")
+    assert filled.iloc[40, 1] == 850 and abs(filled.iloc[41, 1] - truth.iloc[41, 1]) < 0.3
+    assert "850 in the DataFrame, row 41, column 'b'" in caplog.text
+    assert impute(gappy, method="linear", keep_spikes=True).iloc[41, 1] > 400
+
+
+@pytest.mark.parametrize(
+    "readings",
+    [[0.0] * 50 + [0.1, 0.2, 0.1, 0.0, 30.0, None, 0.0], [1.0, 2.0, 3.0] * 20 + [60.0, None, 60.0, 2.0]],
+    ids=["rain", "an event that lasts"],
+)
+def test_real_bursts_are_not_spikes(readings):
+    assert impute(pd.DataFrame({"a": readings}), method="linear")["a"][readings.index(None)] >= 15
