@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from bench.cli.help import help_text
 from bench.errors import BenchError
+from bench.terminal import silence_stdout
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,6 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
         print(f"error: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # As under `| head`. The trials are stored by now.
+        silence_stdout()
         return 1
     except KeyboardInterrupt:
         print("\nInterrupted. Finished trials are stored; the same command resumes.", file=sys.stderr)

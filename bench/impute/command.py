@@ -9,6 +9,7 @@ from dataclasses import fields
 
 from bench.errors import BenchError
 from bench.impute.arguments import build_parser
+from bench.terminal import silence_stdout
 
 log = logging.getLogger("bench.impute")
 
@@ -18,7 +19,10 @@ class _Terminal(logging.Handler):
         if record.levelno >= logging.WARNING:
             print(f"{record.levelname.lower()}: {record.getMessage()}", file=sys.stderr, flush=True)
         else:
-            print(record.getMessage(), flush=True)
+            try:
+                print(record.getMessage(), flush=True)
+            except BrokenPipeError:  # As under `| head`. The files are still wanted.
+                silence_stdout()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -2,7 +2,6 @@
 
 import argparse
 import io
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ from bench.report.leaderboard import ERRORS
 from bench.report.output import PAGE, Report
 from bench.results import load_curves, load_results, load_traces
 from bench.results.load import latest_versions
+from bench.terminal import silence_stdout
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 1
     except BrokenPipeError:  # As under `| head`. The files are written by now.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        silence_stdout()
     except KeyboardInterrupt:
         return 130
     return 0

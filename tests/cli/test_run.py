@@ -1,6 +1,9 @@
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
+from subprocess import PIPE
 
 import pandas as pd
 import pytest
@@ -175,3 +178,17 @@ def test_help_lists_plugins_and_loads_nothing_heavy(process):
     done = process("--help", python=["-X", "importtime"])
     assert done.code == 0 and "probe" in done.out and "krr_ggsp" in done.out
     assert not {"hydra", "pandas", "torch", "scipy"} & set(done.err.split())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "made"),
+    [
+        (["bench", "method=mean", "data=synthetic", "trials=1"], "*.jsonl"),
+        (["bench.impute", str(EXAMPLES / "sensors/readings.csv"), "-o", "o.csv", "--method=linear"], "o.csv"),
+    ],
+)
+def test_a_closed_pipe_gives_no_traceback_and_loses_nothing(arguments, made):
+    with subprocess.Popen([sys.executable, "-m", *arguments], stdout=PIPE, stderr=PIPE, text=True) as child:
+        child.stdout.close()
+        assert child.stderr.read() == ""
+    assert list(Path().rglob(made))

@@ -7,8 +7,10 @@ from scipy.signal import lfilter
 
 from bench import InputError, Samples, TooLargeError
 from bench.data import synthetic
+from bench.graphs import as_adjacency
 from bench.methods import KRRGGSP, KRRLearned
 from bench.methods.learned import training
+from bench.methods.learned.kriging import kriged_levels
 from bench.solvers.dynamics import Process
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "model_v1.npz"
@@ -118,3 +120,13 @@ def test_files_that_are_not_models_are_refused(tmp_path):
 def test_too_many_vertices_are_refused():
     with pytest.raises(TooLargeError, match="up to 400 vertices"):
         KRRLearned().fit(Samples([0], [0], [0]), nx.path_graph(401))
+
+
+def test_a_smooth_field_of_levels_is_kriged_and_a_rough_one_is_not():
+    graph, place = as_adjacency(nx.path_graph(60)), np.arange(60)
+    known, smooth = place % 3 == 0, 10 * np.sin(place / 5)
+    known[-1] = True
+    level, variance = kriged_levels(np.where(known, smooth, 0.0), known, graph)
+    straight = np.interp(place, place[known], smooth[known])
+    assert np.abs(level - smooth).mean() < 0.5 * np.abs(straight - smooth).mean() and variance > 0
+    assert kriged_levels(np.random.default_rng(0).normal(size=60), known, graph) is None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bench.graphs import Adjacency
+from bench.methods.learned.kriging import kriged_levels
 from bench.methods.levels import spread_over_graph
 from bench.samples import Bools, Floats, Ints, Samples
 
@@ -38,6 +39,8 @@ class Scaling:
 
     def with_levels(self, level: Floats, known: Bools, adjacency: Adjacency) -> "Scaling":
         """These levels where `known`, and the graph's smoothest continuation of them elsewhere."""
+        if kriged := kriged_levels(level, known, adjacency):
+            return replace(self, level=kriged[0], known=known, level_variance=kriged[1])
         weight = adjacency @ known.astype(float)
         guess = np.where(
             weight > 0, adjacency @ (level * known) / np.maximum(weight, 1e-300), level[known].mean()
