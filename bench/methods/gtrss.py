@@ -9,8 +9,9 @@ from bench.errors import TooLargeError, require_memory, require_number
 from bench.graphs import Adjacency
 from bench.kernels import Spectrum
 from bench.methods.base import CheckedImputer
+from bench.methods.seams import folds_across_seams
 from bench.methods.search import Range, minimise
-from bench.methods.validation import bounded_part, make_folds
+from bench.methods.validation import bounded_part
 from bench.samples import Floats, Ints, Samples, grid_step, typical_gap
 from bench.solvers.brownian import smooth_brownian
 
@@ -73,15 +74,15 @@ class GTRSS(CheckedImputer):
     def _mean(self, vertex: Ints, time: Floats) -> Floats:
         return self._path.at(vertex, time)
 
-    def _choose(self, train: Samples, adjacency: Adjacency) -> None:
+    def _choose(self, whole: Samples, adjacency: Adjacency) -> None:
         if adjacency.shape[0] > MAX_VERTICES:
             raise TooLargeError(
                 f"the graph is too large: gtrss takes up to {MAX_VERTICES:,} vertices; use krr_ggsp"
             )
-        self._step = self._given_step or grid_step(train.time) or 1.0
+        self._step = self._given_step or grid_step(whole.time) or 1.0
         if len(self._given) == 3:
             return
-        train, adjacency = bounded_part(train, adjacency)
+        train, adjacency = bounded_part(whole, adjacency)
         spectrum, gap = Spectrum(adjacency), typical_gap(train) / self._step
         given = self._given if spectrum.has_edges else {"alpha": 1.0, "beta": 1.0} | self._given
         degree = float(spectrum.laplacian.diagonal().mean()) or 1.0
@@ -90,7 +91,7 @@ class GTRSS(CheckedImputer):
             "alpha": Range(1e-4 * degree, 100 * degree, 2),
             "beta": Range(0.25, 4.0),
         }
-        folds = make_folds(train, adjacency.shape[0], self.seed)
+        folds = folds_across_seams(train, whole, adjacency.shape[0], self.seed)
 
         def settings(values: dict[str, float]) -> dict[str, float]:
             """The search moves mu in units of a typical increment's variance, to free it of the rest."""

@@ -4,7 +4,9 @@ import pytest
 from bench import ConvergenceError, Samples
 from bench.methods.holdout import holdout_masks
 from bench.methods.krr_tuning import Lean, loosest_b
+from bench.methods.seams import folds_across_seams
 from bench.methods.search import Range, minimise
+from bench.methods.validation import time_windows
 
 
 def test_the_search_finds_a_minimum_and_flags_an_edge():
@@ -65,3 +67,16 @@ def test_of_tied_values_of_b_the_largest_is_taken():
     assert loosest_b(0.001, 1.0, lambda b: 1.004 if b < 0.02 else 1.006) == 0.016
     assert loosest_b(0.001, 1.0, lambda b: 1.1) == 0.001
     assert loosest_b(0.1, 1.0, lambda b: 1.0) == 0.8
+
+
+@pytest.mark.parametrize("months", [False, True])
+def test_the_seams_between_windows_or_periods_are_not_imitated(months):
+    rng = np.random.default_rng(0)
+    table = np.where(rng.random((6000, 5)) < 0.8, rng.normal(size=(6000, 5)), np.nan)
+    if months:
+        table[1000:2000] = table[3000:4000] = np.nan
+    whole = Samples.from_grid(table)
+    part = whole.sorted() if months else time_windows(whole, 12_000)
+    fold = folds_across_seams(part, whole, 5, seed=0)[0]
+    assert len(fold.kept) + len(fold.held) == len(part)
+    assert np.isin(fold.held.time, fold.kept.time).mean() > 0.95
