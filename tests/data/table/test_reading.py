@@ -172,7 +172,7 @@ def test_layout_is_detected_said_and_overridden(read):
         ("time,sensor,heat,damp\n1,a,2,3\n1,b,4,5\n", "--value"),
         ("time,a\n1,\n2,\n", "no readings"),
         (LONG.encode() + b"2024-03-15 00:00,Caf\xe9,1\n", "line 8.*--encoding"),
-        (gzip.compress(WIDE.encode())[:-9], "damaged gzip"),
+        (gzip.compress(WIDE.encode(), mtime=0)[:-9], "damaged gzip"),
         (b"PK\x03\x04junk", "not a readable .xlsx"),
         (b"PAR1\0junk", "not a readable Parquet"),
     ],
