@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from bench.errors import TooLargeError, require_memory, require_number
+from bench.errors import TooLargeError, require_number
 from bench.graphs import Adjacency
 from bench.kernels import Spectrum
 from bench.methods.base import CheckedImputer
-from bench.methods.seams import folds_across_seams
 from bench.methods.search import Range, minimise
-from bench.methods.validation import bounded_part
+from bench.methods.validation import bounded_part, make_folds
 from bench.samples import Floats, Ints, Samples, grid_step, typical_gap
-from bench.solvers.brownian import smooth_brownian
+from bench.solvers.brownian import filter_seconds, smooth_brownian
+from bench.solvers.brownian_grid import grid_seconds, smooth_on_grid
 
 MAX_VERTICES = 3000
 
@@ -69,7 +69,8 @@ class GTRSS(CheckedImputer):
     def _fit(self, observed: Samples, adjacency: Adjacency) -> None:
         if not self._tuned:
             self._choose(observed, adjacency)
-        self._path = self._solve(observed.sorted(), Spectrum(adjacency), self._settings)
+        ordered = observed[np.argsort(observed.time, kind="stable")]
+        self._path = self._solve(ordered, Spectrum(adjacency), self._settings)
 
     def _mean(self, vertex: Ints, time: Floats) -> Floats:
         return self._path.at(vertex, time)
@@ -91,7 +92,7 @@ class GTRSS(CheckedImputer):
             "alpha": Range(1e-4 * degree, 100 * degree, 2),
             "beta": Range(0.25, 4.0),
         }
-        folds = folds_across_seams(train, whole, adjacency.shape[0], self.seed)
+        folds = make_folds(train, whole, adjacency.shape[0], self.seed)
 
         def settings(values: dict[str, float]) -> dict[str, float]:
             """The search moves mu in units of a typical increment's variance, to free it of the rest."""
@@ -111,9 +112,6 @@ class GTRSS(CheckedImputer):
 
     def _solve(self, ordered: Samples, spectrum: Spectrum, settings: dict[str, float]) -> _Path:
         n = spectrum.size
-        require_memory(
-            8.0 * len(ordered) * (4 * n + 128), f"gtrss on {len(ordered):,} samples", "Use krr_ggsp."
-        )
         origin, position = ordered.time[0], (ordered.time - ordered.time[0]) / self._step
         if self._given_step:
             origin, position = 0.0, np.round(ordered.time / self._step)
@@ -122,14 +120,17 @@ class GTRSS(CheckedImputer):
         # At alpha = 0 a shift of the whole graph is free; a penalty this small leaves it as good as free.
         penalty = np.maximum(penalty, 1e-8 * penalty.max() or 1e-8)
         overall = ordered.value.mean()
-        spread = (vectors / penalty) @ vectors.T
-        knots, path = smooth_brownian(
-            ordered.vertex, position, ordered.value - overall, spread, settings["mu"]
-        )
+        knots, step = np.unique(position, return_inverse=True)
+        data, mu = (ordered.vertex, step, ordered.value - overall, knots), settings["mu"]
+        smoothness, budget = (vectors * penalty) @ vectors.T, filter_seconds(len(ordered), n)
+        if grid_seconds(knots, smoothness, mu, budget) < budget:
+            path = smooth_on_grid(*data, smoothness, mu)
+        else:
+            path = smooth_brownian(*data, (vectors / penalty) @ vectors.T, mu)
         silent = np.bincount(ordered.vertex, minlength=n) == 0
         if silent.any():
             # The objective leaves these levels open, so they are made as smooth on the graph as they can be.
-            rows = (vectors[silent] * penalty) @ vectors.T
+            rows = smoothness[silent]
             path[:, silent] -= np.linalg.solve(rows[:, silent], rows @ path.mean(axis=0))
         path += overall
         return _Path(origin, self._step, knots, path)

@@ -14,9 +14,8 @@ from bench.methods.base import CheckedImputer
 from bench.methods.kernel_families import GRAPH_FAMILIES, TIME_FAMILIES
 from bench.methods.krr_tuning import Lean, loosest_b, search_ranges
 from bench.methods.levels import CENTERS, levels
-from bench.methods.seams import folds_across_seams
 from bench.methods.search import Choice, minimise
-from bench.methods.validation import bounded_part, calibration_folds, variance_factor
+from bench.methods.validation import bounded_part, calibration_folds, make_folds, variance_factor
 from bench.samples import Floats, Ints, Samples
 from bench.solvers.posterior import SOLVERS, Posterior
 from bench.solvers.problem import Problem
@@ -176,7 +175,7 @@ class KRRGGSP(CheckedImputer):
             for name, span in search_ranges(train, self._time_kernel == "gaussian").items()
             if name in self._given.keys() - given
         }
-        folds = folds_across_seams(train, whole, adjacency.shape[0], self.seed)
+        folds = make_folds(train, whole, adjacency.shape[0], self.seed)
 
         level_of = {
             center: [levels(fold.kept, adjacency, center) for fold in folds]

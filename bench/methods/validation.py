@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from bench.graphs import Adjacency
 from bench.methods.holdout import holdout_masks
+from bench.methods.seams import closed_time
 from bench.samples import Floats, Samples
 
 #: Held-out samples beyond this many hardly sharpen a choice, and only slow it.
@@ -26,14 +27,16 @@ class Fold:
 
 
 def make_folds(
-    samples: Samples, n_vertices: int, seed: int, *, most: int = 6, share: float = 0.15
+    samples: Samples, whole: Samples, n_vertices: int, seed: int, *, most: int = 6, share: float = 0.15
 ) -> list[Fold]:
+    """Folds of `samples`, which are `whole` or windows of it. Seams are not taken for blackouts."""
     count = min(
         math.ceil(_ENOUGH_HELD_OUT / (share * len(samples))),
         most,
         max(_WORK // (len(samples) * n_vertices), 1),
     )
-    masks = holdout_masks(samples, n_vertices, folds=count, seed=seed, share=share)
+    seamless = Samples(samples.vertex, closed_time(samples, whole), samples.value)
+    masks = holdout_masks(seamless, n_vertices, folds=count, seed=seed, share=share)
     return [Fold(samples[~held], samples[held]) for held in masks]
 
 
@@ -65,9 +68,8 @@ def bounded_part(samples: Samples, adjacency: Adjacency, most: int = 40_000) -> 
 def calibration_folds(samples: Samples, n_vertices: int, seed: int, effort: float = 1.0) -> list[Fold]:
     """Enough held-out samples to place a 90% interval, for about `effort` times the fit's own variances."""
     part = time_windows(samples, int(np.clip(effort * len(samples), 10_000, 80_000)))
-    return make_folds(
-        part, n_vertices, seed, most=math.ceil(5000 / len(part)) if len(part) > 1000 else 6, share=0.12
-    )
+    most = math.ceil(5000 / len(part)) if len(part) > 1000 else 6
+    return make_folds(part, samples, n_vertices, seed, most=most, share=0.12)
 
 
 def variance_factor(error: Floats, variance: Floats) -> float:

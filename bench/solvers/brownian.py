@@ -7,26 +7,35 @@ at once, so the cost is about N^2 for each sample however fine the grid is.
 
 import numpy as np
 
+from bench.errors import require_memory
 from bench.samples import Floats, Ints
 from bench.solvers.linalg import one_thread, whitener
+from bench.solvers.problem import ENTRY_SECONDS, FLOP_SECONDS
+
+
+def filter_seconds(n_samples: int, n_vertices: int) -> float:
+    """Rough seconds for `smooth_brownian`."""
+    return n_samples * (100 * ENTRY_SECONDS + 4 * n_vertices**2 * FLOP_SECONDS)
 
 
 def smooth_brownian(
-    vertex: Ints, time: Floats, value: Floats, spread: Floats, mu: float
-) -> tuple[Floats, Floats]:
-    """The distinct times, and the (times, N) solution, for samples in time order and `spread` = S^-1.
+    vertex: Ints, step: Ints, value: Floats, moments: Floats, spread: Floats, mu: float
+) -> Floats:
+    """The (times, N) solution, for samples at `moments[step]` in time order, and `spread` = S^-1.
 
     The level of a vertex with no samples is not determined by the objective, and starts at 0.
     """
+    require_memory(
+        8.0 * len(vertex) * (4 * len(spread) + 128), f"gtrss on {len(vertex):,} samples", "Use krr_ggsp."
+    )
     active, local = np.unique(vertex, return_inverse=True)
     with one_thread():
-        level, coefficients = _solve(local, time, value, spread[np.ix_(active, active)], mu)
-    moments, step = np.unique(time, return_inverse=True)
+        level, coefficients = _solve(local, moments[step], value, spread[np.ix_(active, active)], mu)
     pull = np.bincount(step * len(active) + local, coefficients, len(moments) * len(active))
     later_pull = np.cumsum(pull.reshape(len(moments), -1)[::-1], axis=0)[::-1]
     increments = (later_pull * np.diff(moments, prepend=moments[0])[:, None]) @ spread[active]
     increments[0, active] = level
-    return moments, np.cumsum(increments, axis=0, out=increments)
+    return np.cumsum(increments, axis=0, out=increments)
 
 
 def _solve(vertex: Ints, time: Floats, value: Floats, spread: Floats, mu: float) -> tuple[Floats, Floats]:

@@ -4,9 +4,8 @@ import pytest
 from bench import ConvergenceError, Samples
 from bench.methods.holdout import holdout_masks
 from bench.methods.krr_tuning import Lean, loosest_b
-from bench.methods.seams import folds_across_seams
 from bench.methods.search import Range, minimise
-from bench.methods.validation import time_windows
+from bench.methods.validation import calibration_folds, make_folds, time_windows
 
 
 def test_the_search_finds_a_minimum_and_flags_an_edge():
@@ -77,6 +76,13 @@ def test_the_seams_between_windows_or_periods_are_not_imitated(months):
         table[1000:2000] = table[3000:4000] = np.nan
     whole = Samples.from_grid(table)
     part = whole.sorted() if months else time_windows(whole, 12_000)
-    fold = folds_across_seams(part, whole, 5, seed=0)[0]
+    fold = make_folds(part, whole, 5, seed=0)[0]
     assert len(fold.kept) + len(fold.held) == len(part)
+    assert np.isin(fold.held.time, fold.kept.time).mean() > 0.95
+
+
+def test_nor_are_they_imitated_to_calibrate():
+    rng = np.random.default_rng(0)
+    table = np.where(rng.random((12_000, 5)) < 0.8, rng.normal(size=(12_000, 5)), np.nan)
+    fold = calibration_folds(Samples.from_grid(table), 5, seed=0, effort=0.2)[0]
     assert np.isin(fold.held.time, fold.kept.time).mean() > 0.95

@@ -138,7 +138,7 @@ def _affordable(ordered: Samples, states: int, work: float, n: int) -> Samples:
 
 def _split(ordered: Samples, states: int, work: float, n: int, seed: int) -> Fold:
     part = _affordable(ordered, states, work, n)
-    folds = make_folds(part, n, seed, most=1, share=0.12 if len(part) < 100_000 else 0.06)
+    folds = make_folds(part, ordered, n, seed, most=1, share=0.12 if len(part) < 100_000 else 0.06)
     return folds[0] if folds else Fold(part, part)
 
 

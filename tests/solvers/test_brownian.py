@@ -1,0 +1,50 @@
+"""Both GTRSS solvers against a dense solve of the normal equations."""
+
+import math
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bench import Samples
+from bench.methods import GTRSS, gtrss
+from bench.solvers.brownian import smooth_brownian
+from bench.solvers.brownian_grid import grid_seconds, smooth_on_grid
+
+
+def sobolev(n, alpha):
+    return nx.laplacian_matrix(nx.path_graph(n)).toarray() + alpha * np.eye(n)
+
+
+@given(st.integers(0, 999), st.integers(1, 7), st.integers(2, 40), st.floats(-5, 3), st.floats(-2, 1))
+def test_both_solve_the_normal_equations(seed, n, steps, log_mu, log_alpha):
+    rng, mu, smoothness = np.random.default_rng(seed), 10**log_mu, sobolev(n, 10**log_alpha)
+    moments = np.cumsum(rng.choice([0.5, 1.0, 30.0], steps))
+    step = np.sort(np.append(np.arange(steps), rng.integers(0, steps, 2 * steps)))
+    vertex, value = rng.integers(0, max(n - seed % 2, 1), len(step)), rng.normal(size=len(step))
+    difference, cell = np.diff(np.eye(steps), axis=0), step * n + vertex
+    count = np.bincount(cell, minlength=steps * n)
+    count[:n] += np.bincount(vertex, minlength=n) == 0
+    system = np.diag(count) + mu * np.kron(difference.T / np.diff(moments) @ difference, smoothness)
+    exact = np.linalg.solve(system, np.bincount(cell, value, steps * n)).reshape(steps, n)
+    data = (vertex, step, value, moments)
+    assert smooth_on_grid(*data, smoothness, mu) == pytest.approx(exact, abs=1e-6)
+    assert smooth_brownian(*data, np.linalg.inv(smoothness), mu) == pytest.approx(exact, abs=1e-4)
+
+
+def test_the_grid_solver_declines_one_instant_and_times_that_nearly_coincide():
+    assert grid_seconds(np.arange(9.0), sobolev(3, 1), 1.0, math.inf) < math.inf
+    assert grid_seconds(np.zeros(1), sobolev(3, 1), 1.0, math.inf) == math.inf
+    assert grid_seconds(np.array([0, 1e-9, 1]), sobolev(3, 1), 1.0, math.inf) == math.inf
+
+
+@pytest.mark.parametrize(("share", "unused"), [(0.9, "smooth_brownian"), (0.05, "smooth_on_grid")])
+def test_gtrss_takes_the_grid_solver_only_on_a_full_grid(share, unused, monkeypatch):
+    rng = np.random.default_rng(0)
+    table = np.where(rng.random((400, 40)) < share, rng.normal(size=(400, 40)), np.nan)
+    observed = Samples.from_grid(table)
+    monkeypatch.delattr(gtrss, unused)
+    model = GTRSS(1e-6, 1.0, 1.0).fit(observed, nx.path_graph(40))
+    assert model.predict(observed.vertex, observed.time) == pytest.approx(observed.value, abs=1e-3)
