@@ -16,6 +16,8 @@ from bench.samples import Floats
 
 #: Beyond this many vertices nothing is decomposed, and no kernel is made dense to find a mean.
 MAX_DENSE_VERTICES = 1500
+#: Up to this many vertices, sparse arithmetic is all overhead.
+_SMALL_GRAPH = 100
 
 
 class Spectrum:
@@ -74,6 +76,10 @@ class Quadratic(GraphKernel):
         return (1 - self.b) * (1 - eigenvalues / (largest or 1.0)) ** 2 + self.b
 
     def matrix(self, spectrum: Spectrum) -> sparse.csr_array:
+        if spectrum.size <= _SMALL_GRAPH:
+            identity = np.eye(spectrum.size)
+            dense = identity - spectrum.laplacian.toarray() / (spectrum.largest or 1.0)
+            return sparse.csr_array((1 - self.b) * (dense @ dense) + self.b * identity)
         ramp = SquaredLinear(0.0).root(spectrum)
         return sparse.csr_array((1 - self.b) * (ramp @ ramp) + self.b * sparse.eye_array(spectrum.size))
 

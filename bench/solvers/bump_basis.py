@@ -8,11 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
-from bench.errors import ConvergenceError, TooLargeError, require_memory
+from bench.errors import TooLargeError, require_memory
 from bench.samples import Floats, Ints, Samples
-from bench.solvers.linalg import NOT_DEFINITE
+from bench.solvers.linalg import BandFactor
 from bench.solvers.problem import batches
 
 # Within one cell, this many powers of the offset give any bump, or product of two, to rounding error.
@@ -88,14 +87,11 @@ class BumpBasis:
             value *= present[which]
         return column[which], value
 
-    def factor(self, weight: Floats, ridge: Floats) -> Floats:
-        """LAPACK's banded Cholesky factor of weight_v Gram_v + ridge_v I, for all vertices end to end."""
+    def factor(self, weight: Floats, ridge: Floats) -> BandFactor:
+        """The factor of weight_v Gram_v + ridge_v I, for all vertices end to end."""
         band = self.band * weight[:, None, None]
         band[:, :, 0] += ridge[:, None]
-        factor, info = lapack.dpbtrf(band.reshape(-1, band.shape[2]).T, lower=1, overwrite_ab=1)
-        if info:
-            raise ConvergenceError(NOT_DEFINITE)
-        return factor
+        return BandFactor(band.reshape(-1, band.shape[2]))
 
     def _locate(self, time: Floats) -> tuple[Ints, Floats]:
         position = np.clip((time - self._origin) / self._cell_width, -1e15, 1e15)

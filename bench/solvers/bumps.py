@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from bench.errors import require_memory
 from bench.kernels import Gaussian
@@ -96,16 +95,13 @@ class BumpSolver(Solver):
             ridge = (0.1 * basis.resolution.error + 1e-14) * basis.band[:, :, 0].max()
             factor = basis.factor(diagonal / problem.mu, 1 + ridge * diagonal / problem.mu)
 
-            def block_solve(rhs: Floats) -> Floats:
-                return lapack.dpbtrs(factor, rhs.ravel(), lower=1)[0].reshape(rhs.shape)
-
             def precondition(residual: Floats) -> Floats:
-                return (residual - block_solve(residual)) / column
+                return (residual - factor.solve(residual)) / column
 
             def coupling(block: Floats) -> Floats:
                 return graph @ block - column * block
 
-            isolated = block_solve(basis.projection) / problem.mu
+            isolated = factor.solve(basis.projection) / problem.mu
             target = 0.1 * problem.tolerance * problem.scale / math.sqrt(diagonal.max())
             coefficients = isolated - conjugate_gradients(precondition, coupling, coupling(isolated), target)
             return basis, graph @ coefficients

@@ -1,4 +1,4 @@
-"""Conjugate gradients, and Cholesky factors of dense and block-tridiagonal matrices."""
+"""Conjugate gradients, and Cholesky factors of dense, banded and block-tridiagonal matrices."""
 
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
@@ -6,13 +6,14 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from threadpoolctl import ThreadpoolController
 
 from bench.errors import ConvergenceError
 from bench.samples import Floats
 
 MAX_ITERATIONS = 5000
+_PIECE = 4096
 NOT_DEFINITE = "the kernel matrix is singular to rounding error; raise mu"
 
 
@@ -72,6 +73,34 @@ def cholesky(matrix: Floats) -> Floats:
 def whitener(matrix: Floats) -> Floats:
     """The inverse of the lower Cholesky factor, made in place."""
     return lapack.dtrtri(cholesky(matrix).T, lower=0, overwrite_c=1)[0].T
+
+
+class BandFactor:
+    """L D L^T of a positive definite matrix, made in place from `band[j, d]`, its entry (j + d, j).
+
+    LAPACK's own solve divides at every row and runs its transposed pass by dot products. A unit diagonal,
+    and a second copy of the factor laid out for that pass, take a third off the time.
+    """
+
+    def __init__(self, band: Floats) -> None:
+        self._lower, info = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
+        if info:
+            raise ConvergenceError(NOT_DEFINITE)
+        self._width, size = len(self._lower) - 1, len(band)
+        inverse_root = 1 / self._lower[0]
+        self._lower *= inverse_root
+        self._inverse_pivot = inverse_root**2
+        self._upper = np.zeros_like(self._lower)
+        # Pieces that stay in the processor's cache, as each row is copied with a stride.
+        for start in range(0, size, _PIECE):
+            for d in range(1, self._width + 1):
+                row = self._upper[self._width - d, start + d : start + d + _PIECE]
+                row[:] = self._lower[d, start : start + len(row)]
+
+    def solve(self, rhs: Floats) -> Floats:
+        half = blas.dtbsv(self._width, self._lower, rhs.ravel(), lower=1, diag=1)
+        half *= self._inverse_pivot
+        return blas.dtbsv(self._width, self._upper, half, diag=1, overwrite_x=1).reshape(rhs.shape)
 
 
 class BlockTridiagonal:

@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy.linalg import lapack
+from scipy.linalg import blas
 
 from bench.files import atomic_path
 from timing import contenders, problems
@@ -51,19 +51,19 @@ def draw_growth(table: pd.DataFrame, path: Path) -> None:
 def intel_floor() -> dict[str, float]:
     """Seconds for the unavoidable work, at this machine's best rates for memory, exp and arithmetic."""
     case = problems.build("intel", 0.15)
-    with mock.patch.object(lapack, "dpbtrs", wraps=lapack.dpbtrs) as solves:
+    with mock.patch.object(blas, "dtbsv", wraps=blas.dtbsv) as passes:
         contenders.ours(case)()
-    width, unknowns = solves.call_args.args[0].shape
+    (width, unknowns), iterations = passes.call_args.args[1].shape, passes.call_count // 2
     square, long = np.random.default_rng(0).random((1000, 1000)), np.random.default_rng(0).random(10**7)
     flops = 2e9 / _median_seconds(lambda: square @ square)
     points = len(case.observed) + problems.QUERIES
-    solve = unknowns * width**2 + solves.call_count * unknowns * (4 * width + 2 * case.graph.shape[0] + 12)
+    solve = unknowns * width**2 + iterations * unknowns * (4 * width + 2 * case.graph.shape[0] + 12)
     parts = {
         "read": 3 * points * _median_seconds(long.sum) / len(long),
         "basis": 19 * points * _median_seconds(lambda: np.exp(long[:30_000])) / 30_000,
         "solve": solve / flops,
     }
-    return parts | {"floor": sum(parts.values()), "gflops": flops / 1e9, "iterations": solves.call_count}
+    return parts | {"floor": sum(parts.values()), "gflops": flops / 1e9, "iterations": iterations}
 
 
 def _median_seconds(work: object) -> float:
