@@ -1,13 +1,12 @@
 """Compose the config, hand the jobs to Hydra's launcher, and say how they went."""
 
 import argparse
-import difflib
-import re
 import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,16 +18,17 @@ from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
-from hydra.errors import HydraException, MissingConfigException
+from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError  # type: ignore[import-untyped]
 
 from bench.cli.conclude import conclude_run, conclude_sweep
+from bench.cli.explain import explain
 from bench.cli.help import CONF_DIR
 from bench.cli.overrides import normalise
-from bench.cli.task import Task, show_warnings_briefly, unknown_choice
+from bench.cli.task import Task, show_warnings_briefly
 from bench.errors import BenchError, InputError
 from bench.results.store import prepare_folder
 from bench.runner.source import forget_sources
@@ -41,7 +41,7 @@ def launch(argv: list[str]) -> int:
     overrides = normalise(arguments.overrides)
     show_warnings_briefly()
     forget_sources()
-    with _hydra(arguments.config_dir) as hydra:
+    with _hydra(arguments.config_dir, overrides) as hydra:
         cfg = hydra.compose_config(_CONFIG, overrides, RunMode.MULTIRUN)
         launcher = cfg.hydra.runtime.choices["hydra/launcher"]
         overrides.append(f"hydra/resources@_global_={launcher}")
@@ -101,7 +101,7 @@ def _sweep(hydra: Hydra, cfg: DictConfig, overrides: list[str], results_dir: Pat
 
 
 @contextmanager
-def _hydra(config_dir: Path | None) -> Iterator[Hydra]:
+def _hydra(config_dir: Path | None, overrides: list[str]) -> Iterator[Hydra]:
     version.setbase("1.3")
     OmegaConf.register_new_resolver("cores", _cores, replace=True)
     OmegaConf.register_new_resolver("sweep_dir", lambda: "sweeps", replace=True)
@@ -112,10 +112,11 @@ def _hydra(config_dir: Path | None) -> Iterator[Hydra]:
             raise InputError(f"-cd needs a folder of configs, and {config_dir} is not one")
         _refuse_shadowing(folder)
         search_path.append("command-line", f"file://{folder}", anchor=SearchPathQuery(provider="main"))
+    hydra = Hydra.create_main_hydra2("bench", search_path)
     try:
-        yield Hydra.create_main_hydra2("bench", search_path)
+        yield hydra
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
-        raise _explain(error) from error
+        raise explain(error, partial(_settings_beside, hydra, overrides)) from error
     finally:
         GlobalHydra.instance().clear()
 
@@ -135,22 +136,9 @@ def _cores() -> int:
     return cpu_count()
 
 
-def _explain(error: Exception) -> InputError:
-    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
-        group, _, name = error.missing_cfg_file.rpartition("/")
-        return InputError(f"{unknown_choice(group, name, list(error.options))}. Your own needs -cd FOLDER.")
-    text = str(error).split("Config search path")[0].strip() or str(error.__cause__).splitlines()[0]
-    if match := re.match(r"Could not override '(.+?)'\.\nTo append", text):
-        way_out = "Add `--cfg job` to the rest of the command to see those there are."
-        if match[1].startswith("mask."):
-            way_out = f"Name the mask too, as in mask=blocks. {way_out}"
-        elif match[1].startswith("method."):
-            way_out += " In a sweep, per_method.NAME.KEY=VALUE sets it for one method."
-        close = difflib.get_close_matches(
-            match[1], list(map(str, OmegaConf.load(CONF_DIR / "config.yaml"))), 1, 0.75
-        )
-        hint = f" Did you mean {close[0]}?" if close and "." not in match[1] else ""
-        return InputError(f"there is no setting {match[1]}.{hint} {way_out}")
-    if match := re.match(r"Ambiguous value for argument '(.+)'\n", text):
-        return InputError(f"{match[1]} lists several values. Add -m to sweep over them, or quote the value.")
-    return InputError(text)
+def _settings_beside(hydra: Hydra, overrides: list[str], key: str) -> list[str]:
+    """The settings in the same group as `key`, under the method, data and mask that the command chose."""
+    choices = [one for one in overrides if one.partition("=")[0] in ("experiment", "method", "data", "mask")]
+    cfg = hydra.compose_config(_CONFIG, choices, RunMode.MULTIRUN)
+    group = OmegaConf.select(cfg, key.rpartition(".")[0])
+    return list(map(str, group)) if isinstance(group, DictConfig) else []

@@ -1,6 +1,5 @@
 """Turn one composed config into a job, and run it. A launcher may call this in another process."""
 
-import difflib
 import os
 import sys
 import warnings
@@ -17,6 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from bench.cli.explain import unknown_choice
 from bench.cli.help import options
 from bench.errors import InputError
 from bench.runner.faults import FAULTS, pass_on_interruption, reason
@@ -52,7 +52,8 @@ class Task:
             pass_on_interruption(error)
             return Refusal(" ".join(settings.overrides.task), reason(error))
         if self.sweep:
-            print(job_line(result), file=sys.stderr, flush=True)
+            finer = _finer_settings(settings.overrides.task, settings.runtime.choices["method"])
+            print(job_line(result, finer), file=sys.stderr, flush=True)
         return result
 
     def _job(self, cfg: DictConfig) -> Job:
@@ -93,10 +94,10 @@ def show_warnings_briefly() -> None:
     warnings.showwarning = lambda message, *_, **__: tqdm.write(f"warning: {message}", file=sys.stderr)
 
 
-def unknown_choice(group: str, name: str, known: list[str]) -> InputError:
-    close = difflib.get_close_matches(name, known, n=1)
-    hint = f" Did you mean {close[0]}?" if close else ""
-    return InputError(f"unknown {group} {name!r}.{hint} Choose from: {', '.join(known)}")
+def _finer_settings(overrides: list[str], method: str) -> list[str]:
+    """The overrides that tell a job from others in its sweep, and that its title leaves out."""
+    kinds = ("method.", f"per_method.{method}.", "data.", "mask.", "tune_on=")
+    return [bare for override in overrides if (bare := override.lstrip("+")).startswith(kinds)]
 
 
 def _config_folders(*, builtin: bool) -> list[Path]:

@@ -70,7 +70,10 @@ def setting_tables(board: pd.DataFrame, metric: str) -> list[Table]:
 def overall_tables(overall: pd.DataFrame) -> list[Table]:
     """None for methods that met in one setting only, as its own table says it all."""
     header = ("rank", "method", "rivals beaten", "mean rank", "firsts", "datasets", "settings", "failed")
-    note = "Rivals beaten: the share in each setting, averaged so that every dataset counts the same."
+    note = (
+        "Rivals beaten: the share in each setting, averaged so that every dataset counts the same. "
+        "A method with few settings is ranked on those alone."
+    )
     tables = []
     for _, group in groupby(overall.itertuples(), attrgetter("league")):
         methods: list[Any] = list(group)

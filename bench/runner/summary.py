@@ -9,7 +9,8 @@ from bench.results.records import Run, TrialResult
 from bench.results.stats import mean_interval
 from bench.runner.job import JobResult
 
-_SCORES = ("relative_mse", "mae", "rmse", "coverage", "observed_share")
+_SHARES = ("coverage", "observed_share")
+_SCORES = ("relative_mse", "mae", "rmse", *_SHARES)
 _TIMES = ("tune_seconds", "fit_seconds", "predict_seconds")
 
 
@@ -21,15 +22,17 @@ def job_table(job: JobResult) -> str:
         for name in (*_SCORES, *_TIMES):
             mean, half = mean_interval([result.metrics[name] for result in done])
             if not math.isnan(mean):
-                interval = "-" if math.isnan(half) else f"{mean - half:.5g} to {mean + half:.5g}"
+                # Few trials give a Student interval that reaches past the values a score can take.
+                low, high = max(mean - half, 0), min(mean + half, 1 if name in _SHARES else math.inf)
+                interval = "-" if math.isnan(half) else f"{low:.5g} to {high:.5g}"
                 lines.append(f"  {name:<16}{mean:>11.5g}   {interval if name in _SCORES else ''}".rstrip())
         if chosen := _chosen(done):
             lines += ["", "  settings, given or tuned", *chosen]
     return "\n".join([*lines, *(f"  skipped: {why}" for why in reasons(job, "skipped"))])
 
 
-def job_line(job: JobResult) -> str:
-    line = f"{title(job.run)}: {_counts(job)}"
+def job_line(job: JobResult, settings: list[str]) -> str:
+    line = f"{title(job.run, *settings)}: {_counts(job)}"
     if done := _finished(job):
         line += f", relative_mse {mean_interval([r.metrics['relative_mse'] for r in done])[0]:.5g}"
         if at_edge := _at_edge(done):
@@ -37,10 +40,10 @@ def job_line(job: JobResult) -> str:
     return line
 
 
-def title(run: Run) -> str:
+def title(run: Run, *settings: str) -> str:
     axes = {"mask": run.mask, "ratio": run.ratio, "noise": run.noise, "seed": run.seed}
-    shown = " ".join(f"{name}={_show(value)}" for name, value in axes.items() if value is not None)
-    return f"{run.method} on {run.data} ({shown})"
+    shown = [f"{name}={_show(value)}" for name, value in axes.items() if value is not None]
+    return f"{run.method} on {run.data} ({' '.join([*shown, *settings])})"
 
 
 def reasons(job: JobResult, status: str) -> list[str]:

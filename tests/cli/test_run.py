@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -111,6 +112,9 @@ def test_a_failed_trial_is_tried_again(command):
         ("report=maybe", "report must be"),
         ("tune_on=test", "tune_on must be"),
         ("ratoi=0.2", "no setting ratoi. Did you mean ratio?"),
+        ("method=gtrss method.alpah=1", "no setting method.alpah. Did you mean alpha?"),
+        ("-m method=gtrss,mean method.muu=1", "Did you mean mu?"),
+        ("ratio.low=1", "no setting ratio.low. Add"),
         ("gtrss", "KEY=VALUE"),
         ("ratio=[1", "cannot read"),
         ("ratio=${nope}", "nope"),
@@ -192,3 +196,9 @@ def test_a_closed_pipe_gives_no_traceback_and_loses_nothing(arguments, made):
         child.stdout.close()
         assert child.stderr.read() == ""
     assert list(Path().rglob(made))
+
+
+def test_an_interval_stays_within_what_a_score_can_be(command, monkeypatch):
+    monkeypatch.setattr("bench.runner.summary.mean_interval", lambda values: (0.5, 2.0))
+    out = command().out
+    assert re.search(r"mae +0.5 +0 to 2.5\n", out) and re.search(r"observed_share +0.5 +0 to 1\n", out)

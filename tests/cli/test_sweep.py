@@ -76,3 +76,9 @@ def test_slurm_has_defaults_that_the_command_can_change(command):
     done = command("hydra/launcher=submitit_slurm hydra.launcher.mem_gb=3 --cfg hydra -p hydra.launcher")
     launcher = OmegaConf.create(done.out)
     assert (launcher.mem_gb, launcher.max_num_timeout) == (3, 3)
+
+
+def test_progress_lines_tell_the_jobs_of_one_method_apart(command):
+    lines = command("-m method=probe,mean per_method.probe.shift=0,1 trials=1").err.splitlines()
+    assert ["probe.shift=0" in line for line in lines if line.startswith("probe on")] == [True, False]
+    assert not any("shift" in line for line in lines if line.startswith("mean on"))
