@@ -8,6 +8,8 @@ from hydra.errors import MissingConfigException
 
 from bench.errors import InputError
 
+_TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet")
+
 
 def unknown_choice(group: str, name: str, known: list[str]) -> InputError:
     return InputError(
@@ -19,6 +21,10 @@ def explain(error: Exception, settings_beside: Callable[[str], list[str]]) -> In
     """`settings_beside(key)` lists the settings that exist where the unknown `key` was looked for."""
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
+        if error.missing_cfg_file.startswith("data/") and name.lower().endswith(_TABLES):
+            return InputError(
+                f"to benchmark on a file, write data=csv data.path={error.missing_cfg_file[5:]}"
+            )
         return InputError(f"{unknown_choice(group, name, list(error.options))}. Your own needs -cd FOLDER.")
     text = str(error).split("Config search path")[0].strip() or str(error.__cause__).splitlines()[0]
     if match := re.match(r"Could not override '(.+?)'\.\nTo append", text):

@@ -11,7 +11,7 @@ from bench.errors import BenchError, InputError
 from bench.report.leaderboard import ERRORS
 from bench.report.output import PAGE, Report
 from bench.results import load_curves, load_results, load_traces
-from bench.results.load import latest_versions
+from bench.results.versions import latest_versions
 from bench.terminal import silence_stdout
 
 
@@ -67,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--latest",
         action="store_true",
-        help="of a method that was edited, show only the version that ran last",
+        help="leave out an edited method's earlier versions, and false starts that a later run made good",
     )
     group = parser.add_argument_group("Weights & Biases")
     group.add_argument("--wandb-publish", action="store_true", help="publish the leaderboard and the figures")

@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from bench.results.versions import lineages
+
 
 def method_labels(runs: pd.DataFrame) -> list[str]:
     """The method's name, with whatever sets this run of it apart from its other runs."""
@@ -17,7 +19,7 @@ def method_labels(runs: pd.DataFrame) -> list[str]:
     for method, config, source, tune_on in zip(
         methods,
         _differences(methods, configs),
-        _if_varied(list(zip(methods, configs, strict=True)), runs["method_source"].tolist(), "source {:.6}"),
+        _if_varied(lineages(runs), runs["method_source"].tolist(), "source {:.6}"),
         runs["tune_on"],
         strict=True,
     ):

@@ -45,14 +45,6 @@ def load_results(results_dir: str | os.PathLike[str]) -> pd.DataFrame:
     )
 
 
-def latest_versions(rows: pd.DataFrame) -> pd.DataFrame:
-    """Of the runs that differ only in their method's source, the one with the newest trial."""
-    newest = rows.sort_values("created", kind="stable").drop_duplicates(
-        ["setting_id", "method", "method_config", "tune_on"], keep="last"
-    )
-    return rows[rows["run_id"].isin(newest["run_id"])]
-
-
 def load_traces(results_dir: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
     """By run_id: the truth and the reconstruction at one vertex, in the run's first trial."""
     return _attachments(results_dir, layout.TRACE)

@@ -115,6 +115,7 @@ def test_a_failed_trial_is_tried_again(command):
         ("method=gtrss method.alpah=1", "no setting method.alpah. Did you mean alpha?"),
         ("-m method=gtrss,mean method.muu=1", "Did you mean mu?"),
         ("ratio.low=1", "no setting ratio.low. Add"),
+        ("data=logs/mine.csv", "data=csv data.path=logs/mine.csv"),
         ("gtrss", "KEY=VALUE"),
         ("ratio=[1", "cannot read"),
         ("ratio=${nope}", "nope"),
@@ -150,6 +151,27 @@ def test_a_report_can_leave_out_earlier_versions_of_a_method(command, capsys):
         assert report(["runs", *flags]) == 0
         shown = pd.read_csv("runs/report/leaderboard.csv", dtype=str).run_id.tolist()
         assert len(shown) == count and newest in shown
+
+
+def shown(*flags):
+    assert report(["runs", *flags]) == 0
+    return pd.read_csv("runs/report/leaderboard.csv", dtype=str)
+
+
+def test_an_earlier_version_is_marked_or_left_out_whatever_its_settings(command):
+    command("method.shift=1")
+    with Path("plugins/probe.py").open("a") as source:
+        source.write("# edited\n")
+    command("method.shift=2")
+    assert shown().label.str.contains("source").tolist() == [True, True]
+    assert len(shown("--latest")) == 1
+
+
+def test_a_false_start_can_be_left_out_once_it_is_made_good(command):
+    command("-m ratio=2")
+    assert shown("--latest").status.tolist() == ["failed"]
+    command("ratio=0.5")
+    assert sorted(shown().status) == ["failed", "ok"] and shown("--latest").status.tolist() == ["ok"]
 
 
 def test_a_name_stays_text(command):

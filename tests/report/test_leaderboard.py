@@ -78,7 +78,12 @@ def test_variants_of_a_method_stay_apart_and_say_how_they_differ(run, rows):
         run("a", [3.0], config=tuned | {"mu": 0.1}),
         run("a", [4.0], config=tuned | {"mu": 0.1}, source="bbbbbb"),
     )
-    expected = ["a", "a (tune_on=observed)", "a (mu=0.1, source aaaaaa)", "a (mu=0.1, source bbbbbb)"]
+    expected = [
+        "a (source aaaaaa)",
+        "a (source aaaaaa, tune_on=observed)",
+        "a (mu=0.1, source aaaaaa)",
+        "a (mu=0.1, source bbbbbb)",
+    ]
     assert leaderboard(table)["label"].tolist() == expected
 
 

@@ -1,0 +1,28 @@
+"""Tell the runs of a method's present code from those of its earlier code."""
+
+import re
+from functools import lru_cache
+
+import pandas as pd
+
+
+def lineages(rows: pd.DataFrame) -> list[str]:
+    """What stays the same when a method is edited: its name, and the classes that its config calls."""
+    return list(map(_lineage, rows["method"], rows["method_config"]))
+
+
+def latest_versions(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without a method's earlier versions, and without false starts that a later run made good."""
+    ordered = rows.assign(lineage=lineages(rows)).sort_values("created", kind="stable")
+    started = ordered["data_fingerprint"] != ""
+    newest = ordered["method_source"].where(started).groupby(ordered["lineage"]).transform("last")
+    last_start = (
+        ordered["created"].where(started, "").groupby([ordered["method"], ordered["data"]]).transform("max")
+    )
+    current = (ordered["method_source"] == newest).where(started, ordered["created"] > last_start)
+    return rows[current.reindex(rows.index).astype(bool)]
+
+
+@lru_cache(maxsize=4096)
+def _lineage(method: str, config: str) -> str:
+    return repr((method, re.findall(r'"_target_": ?"(.*?)"', config)))
