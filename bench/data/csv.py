@@ -1,12 +1,12 @@
 """A user's own table, read as `python -m bench.impute` reads it."""
 
-import re
 from dataclasses import fields
 from typing import Any
 
 from bench.data.dataset import Dataset
 from bench.data.table import ReadOptions, read_graph, read_table
 from bench.data.table.data_graph import graph_from_readings
+from bench.data.table.options import flags_as_keys
 from bench.errors import InputError
 from bench.samples import Samples
 
@@ -48,12 +48,4 @@ def _split(ordered: Samples) -> tuple[Samples, Samples]:
 
 def _with_config_keys(message: str) -> str:
     """The reader names flags; here the same settings are config keys."""
-    flags = "|".join(
-        sorted((field.name.replace("_", "-") for field in fields(ReadOptions)), key=len, reverse=True)
-    )
-    choices = r"(?:[ =](point|comma|wide|long|(?:day|month|year)-first|-?\d[\d.]*))?"
-    return re.sub(
-        rf"--({flags})\b{choices}",
-        lambda flag: f"data.{flag[1].replace('-', '_')}" + (f"={flag[2]}" if flag[2] else ""),
-        message,
-    )
+    return flags_as_keys(message, [field.name for field in fields(ReadOptions)], "data.")

@@ -1,6 +1,9 @@
 """The same job for a pandas DataFrame."""
 
+import logging
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import Any, Literal, overload
 
@@ -10,14 +13,34 @@ import pandas as pd
 from bench.data.table import ReadOptions, Table
 from bench.data.table.frames import from_frame, has_own_index
 from bench.data.table.layout import column_kind, find_time
+from bench.data.table.options import flags_as_keys
 from bench.data.table.rewrite import with_values
 from bench.data.table.storage import Source
-from bench.errors import InputError
-from bench.impute.job import Request, fill, read_inputs
+from bench.errors import BenchError, InputError
+from bench.impute.job import Request, fill, log, read_inputs
 from bench.impute.timeline import Duration
 from bench.samples import Floats
 
 _NAME = "the DataFrame"
+_KEYWORDS = [field.name for kind in (ReadOptions, Request) for field in fields(kind)]
+
+
+@contextmanager
+def _naming_keywords() -> Iterator[None]:
+    """The job's errors and warnings name flags, and this caller has keywords."""
+
+    def reword(record: logging.LogRecord) -> bool:
+        record.msg, record.args = flags_as_keys(record.getMessage(), _KEYWORDS), None
+        return True
+
+    log.addFilter(reword)
+    try:
+        yield
+    except BenchError as error:
+        error.args = (flags_as_keys(str(error), _KEYWORDS),)
+        raise
+    finally:
+        log.removeFilter(reword)
 
 
 @overload
@@ -28,6 +51,7 @@ def impute(
 ) -> tuple[pd.DataFrame, pd.DataFrame]: ...
 
 
+@_naming_keywords()
 def impute(  # type: ignore[misc]
     frame: pd.DataFrame,
     *,
@@ -58,7 +82,8 @@ def impute(  # type: ignore[misc]
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"impute takes a pandas DataFrame, not {type(frame).__name__}")
     for name in sorted(reading.keys() - {field.name for field in fields(ReadOptions)}):
-        raise InputError(f"impute has no option {name!r}; see help(impute)")
+        way_out = "give return_std=True" if name == "std" else "see help(impute)"
+        raise InputError(f"impute has no option {name!r}; {way_out}")
     options = ReadOptions(**reading)
     if at is not None and not isinstance(at, str | os.PathLike | pd.DataFrame):
         at = pd.DataFrame({"time": pd.Index(at if np.ndim(at) else [at])})

@@ -98,7 +98,10 @@ def read_inputs(
 def fill(table: Table, target: Table, graph: Adjacency | None, request: Request) -> Filling:
     samples, values = table.samples, target.values.copy()
     gaps = np.isnan(values)
-    values[gaps] = _readings_at(samples, target.vertex[gaps], target.time[gaps])
+    twins = gaps & ~np.isin(target.time, table.disputed_times) if target is table else gaps
+    values[twins] = _readings_at(samples, target.vertex[twins], target.time[twins])
+    if target is table and (copied := np.count_nonzero(~np.isnan(values[twins]))):
+        log.info("%s gap(s) take the reading in a repeated row", f"{copied:,}")
     wanted = np.isnan(values) | request.denoise
     if not gaps.any() and not request.denoise:
         unchanged = "it comes back unchanged; --step adds the times that have no row"
@@ -136,7 +139,15 @@ def fill(table: Table, target: Table, graph: Adjacency | None, request: Request)
 
 
 def _without_spikes(table: Table) -> Samples:
-    samples, spikes = table.samples, find_spikes(table.samples)
+    samples = table.samples
+    coded = np.isin(samples.value, table.suspect_codes)
+    if coded.any() and not coded.all():
+        log.warning(
+            "%s reading(s) that look like a code for a gap are not used to fill; --keep-spikes uses them",
+            f"{coded.sum():,}",
+        )
+        samples = samples[~coded]
+    spikes = find_spikes(samples)
     if spikes.any():
         first = samples[spikes][:1]
         row, column = np.argwhere((table.vertex == first.vertex) & (table.time == first.time))[0]

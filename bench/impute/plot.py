@@ -71,4 +71,9 @@ def _draw_sensor(axes: Axes, filling: Filling, request: Request, vertex: int) ->
     axes.set_title(title, loc="left", fontsize=10, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     if table.times.in_seconds:
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
+        # The formatter's own caption names the last tick's month, which may hold none of the data.
+        axes.xaxis.set_major_formatter(
+            dates.ConciseDateFormatter(axes.xaxis.get_major_locator(), show_offset=False)
+        )
+        days = dict.fromkeys(np.datetime_as_string(x[[0, -1]], unit="D"))
+        axes.set_xlabel(" to ".join(days), loc="right", fontsize=9)

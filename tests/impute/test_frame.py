@@ -129,3 +129,36 @@ def test_a_lone_spike_is_kept_but_not_learned_from(caplog):
 )
 def test_real_bursts_are_not_spikes(readings):
     assert impute(pd.DataFrame({"a": readings}), method="linear")["a"][readings.index(None)] >= 15
+
+
+@pytest.mark.parametrize(("twin", "copied"), [(2.0, True), (7.0, False)])
+def test_a_gap_takes_its_twins_reading_only_if_the_rows_agree(twin, copied):
+    frame = pd.DataFrame({"time": [0, 1, 1, 2], "a": [1, 2, twin, 3], "b": [4, 5, None, 9]})
+    std = impute(frame, method="linear", return_std=True)[1]
+    assert (std.b[2] == 0) == copied
+
+
+def test_a_run_of_codes_stays_but_does_not_spoil_the_fill(caplog):
+    gappy, truth, _ = signal()
+    gappy.iloc[30:40, 0] = -9999
+    filled = impute(gappy, method="gtrss")
+    assert (filled.a.iloc[30:40] == -9999).all()
+    assert (filled - truth).abs()[gappy.isna()].max().max() < 0.5
+    assert "give missing=-9999" in caplog.text and "--" not in caplog.text
+
+
+def test_errors_name_keywords_not_flags():
+    with pytest.raises(InputError, match=r"^give step= or at=, not both"):
+        impute(signal()[0], step="1h", at=["2024-01-01"])
+
+
+def test_coordinates_on_a_later_sheet_of_the_workbook(tmp_path, caplog):
+    gappy = signal()[0].tz_localize(None)
+    with pd.ExcelWriter(tmp_path / "all.xlsx") as book:
+        gappy.to_excel(book, sheet_name="Readings")
+        pd.DataFrame({"x": [0, 1, 2], "y": [0, 0, 1]}, list("abc")).to_excel(
+            book, sheet_name="Sites", index_label="id"
+        )
+    with caplog.at_level(logging.INFO):
+        impute(gappy, coords=tmp_path / "all.xlsx", method="linear")
+    assert "of all.xlsx (sheet 'Sites')" in caplog.text

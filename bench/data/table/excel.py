@@ -47,7 +47,13 @@ def read_excel(raw: bytes, name: str, options: ReadOptions) -> Sheet:
         ) from None
     sheet = split_rows(rows, name, options.header_row, blank=None)
     others = f" of {len(book.worksheets)} (--sheet picks another)" if len(book.worksheets) > 1 else ""
-    return replace(sheet, tab=tab.title, notes=(f"Excel sheet {quoted(tab.title)}{others}", *sheet.notes))
+    rest = tuple(one.title for one in book.worksheets if one is not tab and one.sheet_state == "visible")
+    return replace(
+        sheet,
+        tab=tab.title,
+        other_tabs=rest,
+        notes=(f"Excel sheet {quoted(tab.title)}{others}", *sheet.notes),
+    )
 
 
 def _choose_tab(book: Any, name: str, wanted: str | None) -> Any:

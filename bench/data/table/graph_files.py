@@ -1,6 +1,7 @@
 """The graph between a table's sensors, from a file of coordinates or of edges."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -32,9 +33,24 @@ def read_graph(
         return None
     build, what = (_from_edges, "the edges") if coords is None else (_from_coordinates, "the coordinates")
 
+    def open_tab(encoding: str | None, tab: str | None = None) -> Sheet:
+        sheet = read_sheet(source, ReadOptions(header_row=0, encoding=encoding, sheet=tab), what)
+        return (
+            replace(sheet, name=f"{sheet.name} (sheet {words.quoted(sheet.tab)})")
+            if sheet.other_tabs
+            else sheet
+        )
+
     def read(encoding: str | None, decimal: str | None) -> tuple[Adjacency, str]:
-        sheet = read_sheet(source, ReadOptions(header_row=0, encoding=encoding), what)
-        return build(with_header(sheet, sensors), sensors, decimal)
+        sheet = open_tab(encoding)
+        try:
+            return build(with_header(sheet, sensors), sensors, decimal)
+        except InputError:
+            # One workbook often holds both the readings and the stations.
+            for tab in sheet.other_tabs:
+                with suppress(InputError):
+                    return build(with_header(open_tab(encoding, tab), sensors), sensors, decimal)
+            raise
 
     # The file may come from another program than the readings, so its own content speaks first.
     try:

@@ -1,5 +1,6 @@
 """What a user may say about a table, in place of what would be detected."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
@@ -60,3 +61,14 @@ class ReadOptions:
                 raise InputError(
                     f"--timezone {self.timezone!r} is not known; give a name such as Europe/Berlin or UTC"
                 ) from None
+
+
+def flags_as_keys(message: str, keys: Iterable[str], prefix: str = "") -> str:
+    """A message that names flags, for a user who gives the same settings as `prefix`KEY=VALUE."""
+    flags = "|".join(sorted((key.replace("_", "-") for key in keys), key=len, reverse=True))
+    choices = r"(?:[ =](point|comma|wide|long|(?:day|month|year)-first|-?\d[\d.]*))?"
+    return re.sub(
+        rf"--({flags})\b{choices}",
+        lambda flag: prefix + flag[1].replace("-", "_") + (f"={flag[2]}" if flag[2] else "=" * (not prefix)),
+        message,
+    )

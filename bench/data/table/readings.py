@@ -54,6 +54,21 @@ class Table:
         """One for each sensor and moment, in time order. Repeated rows that disagree give their mean."""
         return Samples(self._merged["vertex"], self._merged["time"], self._merged["mean"])
 
+    @cached_property
+    def disputed_times(self) -> Floats:
+        """The moments whose repeated rows disagree. They may be two moments, as when the clocks go back."""
+        return self._merged["time"][self._merged["size"] > 1].unique()
+
+    @cached_property
+    def suspect_codes(self) -> list[float]:
+        """Readings that often mark a gap, and that no other reading comes near."""
+        return [
+            code
+            for code in _USUAL_CODES
+            if (is_code := self.values == code).any()
+            and not (np.abs(self.values[~is_code] - code) < abs(code) / 2).any()
+        ]
+
     def describe(self) -> list[str]:
         """What was detected, a line for each thing."""
         sheet, layout = self.sheet, self.layout
@@ -74,7 +89,7 @@ class Table:
 
     def warnings(self) -> list[str]:
         found = []
-        if clashes := int((self._merged["size"] > 1).sum()):
+        if clashes := len(self.disputed_times):
             local = self.times.in_seconds and self.times.offsets is None and self.times.zone is None
             found.append(
                 f"{clashes:,} time(s) are repeated with different readings of one sensor; their mean is used"
@@ -83,10 +98,8 @@ class Table:
         spellings = Counter(fold(name).strip(".") for name in self.sensors)
         if alike := [name for name in self.sensors if spellings[fold(name).strip(".")] > 1]:
             found.append(f"{listed(alike)} are taken as different sensors; if they are not, spell them alike")
-        for code in _USUAL_CODES:
-            is_code = self.values == code
-            if is_code.any() and not (np.abs(self.values[~is_code] - code) < abs(code) / 2).any():
-                found.append(f"{code:g} is taken as a reading; if it marks a gap, give --missing={code:g}")
+        for code in self.suspect_codes:
+            found.append(f"{code:g} is taken as a reading; if it marks a gap, give --missing={code:g}")
         return found
 
 

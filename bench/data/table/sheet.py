@@ -41,6 +41,7 @@ class Sheet:
     dialect: Dialect | None = None
     #: The worksheet's name in a workbook.
     tab: str = "Sheet1"
+    other_tabs: tuple[str, ...] = ()
     #: How many of the first columns a Parquet file stores as its index.
     index_levels: int = 0
     #: The number that the user's editor shows for the body's first row.
