@@ -19,6 +19,8 @@ log = logging.getLogger("bench.impute")
 
 #: Methods are compared on at most this many readings, from windows spread over the span.
 MOST_COMPARED = 300_000
+#: And tuned on at most this many moments: a reading at a moment of its own costs far more than one in a row.
+MOST_MOMENTS = 40_000
 #: With fewer readings than this, a comparison would be chance.
 FEWEST_COMPARED = 10
 #: In this range of sizes, the readings that were hidden are worth a second tuning, and it is cheap.
@@ -85,11 +87,13 @@ def compare(names: Sequence[str], samples: Samples, graph: Adjacency | None, n: 
         hidden = np.arange(len(samples)) % 10 == 0
     kept, held = samples[rows[~hidden[rows]]], samples[rows[hidden[rows]]]
     graph = graph_from_readings(kept, n) if graph is None else graph
+    moments = len(np.unique(kept.time))
+    train = kept if moments <= MOST_MOMENTS else time_windows(kept, len(kept) * MOST_MOMENTS // moments)
     entries = []
     for name in names:
         log.info("trying %s", name)
         try:
-            model = Model(name, seed).tune(kept, graph).fit(kept, graph)
+            model = Model(name, seed).tune(train, graph).fit(kept, graph)
             entries.append(Entry(name, model, model.mean(held.vertex, held.time) - held.value))
         except (BenchError, np.linalg.LinAlgError) as error:
             entries.append(Entry(name, reason=str(error)))

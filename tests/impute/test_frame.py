@@ -162,3 +162,12 @@ def test_coordinates_on_a_later_sheet_of_the_workbook(tmp_path, caplog):
     with caplog.at_level(logging.INFO):
         impute(gappy, coords=tmp_path / "all.xlsx", method="linear")
     assert "of all.xlsx (sheet 'Sites')" in caplog.text
+
+
+def test_tuning_is_bounded_by_moments_and_the_fill_is_not(monkeypatch):
+    seen, gappy = [], signal()[0]
+    monkeypatch.setattr(Linear, "_tune", lambda self, train, graph: seen.append(len(np.unique(train.time))))
+    whole = impute(gappy, method="linear")
+    monkeypatch.setattr(contest, "MOST_MOMENTS", 20)
+    pd.testing.assert_frame_equal(impute(gappy, method="linear"), whole)
+    assert seen[0] > 70 and seen[1] <= 23
