@@ -1,9 +1,22 @@
 """Tell the runs of a method's present code from those of its earlier code."""
 
-import re
+import json
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from typing import Any
 
 import pandas as pd
+
+
+def config_targets(config: Any) -> Iterator[str]:
+    """The classes and functions that a config calls, at any depth."""
+    if isinstance(config, Mapping):
+        if "_target_" in config:
+            yield str(config["_target_"])
+        config = list(config.values())
+    if isinstance(config, list):
+        for item in config:
+            yield from config_targets(item)
 
 
 def lineages(rows: pd.DataFrame) -> list[str]:
@@ -25,4 +38,4 @@ def latest_versions(rows: pd.DataFrame) -> pd.DataFrame:
 
 @lru_cache(maxsize=4096)
 def _lineage(method: str, config: str) -> str:
-    return repr((method, re.findall(r'"_target_": ?"(.*?)"', config)))
+    return repr((method, list(config_targets(json.loads(config)))))

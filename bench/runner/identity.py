@@ -3,7 +3,7 @@
 import hashlib
 import os
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -14,6 +14,7 @@ import numpy as np
 from bench.data.dataset import Dataset
 from bench.protocol import Protocol
 from bench.results.records import Run, plain, to_json
+from bench.results.versions import config_targets
 from bench.runner.job import Job, Part
 from bench.runner.source import source_hash
 
@@ -65,7 +66,7 @@ def _run(job: Job, axes: dict[str, Any], *, fingerprint: str, draw: str, notes: 
     method: dict[str, Any] = {
         "method": job.method.name,
         "method_config": plain(job.method.config),
-        "method_source": source_hash(list(_targets(job.method.config))),
+        "method_source": source_hash(list(config_targets(job.method.config))),
         "tune_on": str(job.tune_on),
     }
     setting: dict[str, Any] = data | _with_floats(axes) | {"data_fingerprint": fingerprint}
@@ -104,16 +105,6 @@ def _without_places(config: Mapping[str, Any]) -> dict[str, Any]:
         return value
 
     return bare(plain(config))
-
-
-def _targets(config: Any) -> Iterator[str]:
-    if isinstance(config, Mapping):
-        if "_target_" in config:
-            yield str(config["_target_"])
-        config = list(config.values())
-    if isinstance(config, list):
-        for item in config:
-            yield from _targets(item)
 
 
 def _rounded(values: np.ndarray, bits: int = 30) -> np.ndarray:

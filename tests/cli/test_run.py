@@ -20,6 +20,11 @@ def scores(folder="runs"):
     return load_results(folder).relative_mse.tolist()
 
 
+def shown(*flags):
+    assert report(["runs", *flags]) == 0
+    return pd.read_csv("runs/report/leaderboard.csv", dtype=str)
+
+
 def test_a_run_takes_the_datasets_protocol_and_leaves_only_results(command):
     done = command()
     rows = load_results("runs")
@@ -148,14 +153,8 @@ def test_a_report_can_leave_out_earlier_versions_of_a_method(command, capsys):
     command()
     newest = load_results("runs").sort_values("created").run_id.iloc[-1]
     for flags, count in (([], 2), (["--latest"], 1)):
-        assert report(["runs", *flags]) == 0
-        shown = pd.read_csv("runs/report/leaderboard.csv", dtype=str).run_id.tolist()
-        assert len(shown) == count and newest in shown
-
-
-def shown(*flags):
-    assert report(["runs", *flags]) == 0
-    return pd.read_csv("runs/report/leaderboard.csv", dtype=str)
+        runs = shown(*flags).run_id.tolist()
+        assert len(runs) == count and newest in runs
 
 
 def test_an_earlier_version_is_marked_or_left_out_whatever_its_settings(command):

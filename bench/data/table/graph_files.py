@@ -33,23 +33,17 @@ def read_graph(
         return None
     build, what = (_from_edges, "the edges") if coords is None else (_from_coordinates, "the coordinates")
 
-    def open_tab(encoding: str | None, tab: str | None = None) -> Sheet:
-        sheet = read_sheet(source, ReadOptions(header_row=0, encoding=encoding, sheet=tab), what)
-        return (
-            replace(sheet, name=f"{sheet.name} (sheet {words.quoted(sheet.tab)})")
-            if sheet.other_tabs
-            else sheet
-        )
-
     def read(encoding: str | None, decimal: str | None) -> tuple[Adjacency, str]:
-        sheet = open_tab(encoding)
+        sheet = _open_tab(source, what, encoding)
         try:
             return build(with_header(sheet, sensors), sensors, decimal)
         except InputError:
             # One workbook often holds both the readings and the stations.
             for tab in sheet.other_tabs:
                 with suppress(InputError):
-                    return build(with_header(open_tab(encoding, tab), sensors), sensors, decimal)
+                    return build(
+                        with_header(_open_tab(source, what, encoding, tab), sensors), sensors, decimal
+                    )
             raise
 
     # The file may come from another program than the readings, so its own content speaks first.
@@ -59,6 +53,14 @@ def read_graph(
         if options.decimal is None and options.encoding is None:
             raise
     return read(options.encoding, options.decimal)
+
+
+def _open_tab(source: Source, what: str, encoding: str | None, tab: str | None = None) -> Sheet:
+    """Read with no header. One of several worksheets is named in messages."""
+    sheet = read_sheet(source, ReadOptions(header_row=0, encoding=encoding, sheet=tab), what)
+    if sheet.other_tabs:
+        return replace(sheet, name=f"{sheet.name} (sheet {words.quoted(sheet.tab)})")
+    return sheet
 
 
 def _called(sheet: Sheet, columns: Sequence[int], vocabulary: frozenset[str]) -> list[int]:
