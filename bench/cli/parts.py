@@ -16,7 +16,7 @@ from omegaconf import OmegaConf
 from bench.cli.explain import unknown_choice
 from bench.cli.help import options
 from bench.errors import InputError
-from bench.runner.job import Part, Training
+from bench.runner.job import Component, Training
 
 _TRAINING = ("trainer", "callbacks")
 
@@ -81,7 +81,7 @@ def training(config: dict[str, Any]) -> Training:
     return Training(config.get("trainer") or {}, callbacks)
 
 
-def mask_part(choice: str | None, config: dict[str, Any], default: str) -> Part:
+def mask_part(choice: str | None, config: dict[str, Any], default: str) -> Component:
     if choice is None:
         known = options("mask", _config_folders(builtin=True))
         if default not in known:
@@ -99,10 +99,10 @@ def _mask_file(name: str) -> Any:
     return OmegaConf.to_container(cfg, resolve=True)
 
 
-def part(group: str, choice: str, config: dict[str, Any]) -> Part:
+def part(group: str, choice: str, config: dict[str, Any]) -> Component:
     settings = {key: value for key, value in config.items() if key != "name"}
     name = choice if config.get("name") is None else str(config["name"])
-    return Part(
+    return Component(
         name, settings, partial(instantiate, f"{group}={choice}", settings), partial(_locate, settings)
     )
 

@@ -12,7 +12,7 @@ import numpy as np
 from bench.data.dataset import Dataset
 from bench.errors import InputError
 from bench.samples import Samples
-from bench.tables import Network, Readings, ReadOptions, read_network, read_or_advise, read_readings
+from bench.tables import Readings, ReadOptions, TableNetwork, read_network, read_or_advise, read_readings
 from bench.tables.cubes import Cube, is_netcdf, open_netcdf
 from bench.tables.data_graph import graph_from_readings
 from bench.tables.options import as_settings, flags_as_keys
@@ -31,7 +31,7 @@ def load(path: Any = None, coords: str | None = None, edges: str | None = None, 
         raise InputError("data=csv needs a file: add data.path=FILE")
     paths = [file for one in as_settings(path) for file in _matching(os.path.expanduser(one))]
 
-    def read(options: ReadOptions) -> tuple[Readings, Network]:
+    def read(options: ReadOptions) -> tuple[Readings, TableNetwork]:
         if len(paths) == 1 and is_netcdf(paths[0]):
             readings = Cube.of(open_netcdf(paths[0]), options).readings(options)
         else:

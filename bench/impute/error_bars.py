@@ -1,28 +1,18 @@
 """The standard deviation of a filled reading's error, whichever method filled it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bench.graphs import Adjacency
 from bench.impute.gaps import times_around
 from bench.samples import Floats, Ints, Samples, typical_gap
 from bench.tuning.calibration import variance_factor
+from bench.tuning.folds import Validation
 from bench.tuning.scaling import Scaling, vertex_scaling
 
 _ERRORS_PER_GROUP = 40
 _MOST_GROUPS = 8
 #: A sensor's own errors count as much as the others' once it has this many.
 _PRIOR_ERRORS = 20
-
-
-@dataclass(frozen=True, eq=False)
-class Validation:
-    """A method's errors at the `held` samples, when it was given the `kept` ones."""
-
-    kept: Samples
-    held: Samples
-    error: Floats
 
 
 def widened_for_silent(std: Floats, vertex: Ints, scaling: Scaling, graph: Adjacency) -> Floats:

@@ -8,13 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from bench.graphs import Adjacency
-from bench.impute.error_bars import Validation, bars_from_errors, widened_for_silent
-from bench.impute.gaps import neighbours_in_time
+from bench.impute.error_bars import bars_from_errors, widened_for_silent
 from bench.impute.scaled import ScaledMethod, reading_std
 from bench.metadata import Metadata
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.tables.data_graph import graph_from_readings
-from bench.tuning.folds import make_folds, time_windows
+from bench.tuning.folds import Validation, make_folds, time_windows
 from bench.tuning.scaling import vertex_scaling
 
 log = logging.getLogger("bench.impute")
@@ -81,11 +80,9 @@ def tune_auto(
     log.info("%s", method.summary())
     if method.validation is None:
         return Estimator("auto", method, graph)
-    held = method.validation.held
-    kept = np.ones(len(samples), dtype=bool)
-    kept[neighbours_in_time(samples, held.vertex, held.time)[0]] = False
-    in_gaps = np.isin(held.vertex, samples.vertex[kept])  # It also hides whole series, if some are silent.
-    validation = Validation(samples[kept], held[in_gaps], method.validation.error[in_gaps])
+    kept, held = method.validation.kept, method.validation.held
+    in_gaps = np.isin(held.vertex, kept.vertex)  # It also hides whole series, if some are silent.
+    validation = Validation(kept, held[in_gaps], method.validation.error[in_gaps])
     return Estimator("auto", method, graph, validation if in_gaps.any() else None)
 
 

@@ -10,7 +10,7 @@ from bench.impute.model import FillModel, load_model
 from bench.impute.request import Request
 from bench.impute.timeline import read_duration, regular_times
 from bench.samples import Bools, Floats
-from bench.tables import Network, Readings, ReadOptions, Table, read_network, read_times
+from bench.tables import Readings, ReadOptions, Table, TableNetwork, read_network, read_times
 from bench.tables.network import network_at
 from bench.tables.rewrite import at_times
 
@@ -22,7 +22,7 @@ class Inputs:
     source: Readings
     #: The rows to write: the source itself, or its series at new times.
     target: Readings
-    network: Network
+    network: TableNetwork
     model: FillModel | None = None
 
     def report(self) -> None:

@@ -18,7 +18,7 @@ from bench.impute.estimators import FEWEST_TRIED, Estimator, error_line, tune_au
 from bench.impute.request import Request
 from bench.metadata import Metadata
 from bench.samples import Bools, Floats, Ints, Samples
-from bench.tables import Network, Readings
+from bench.tables import Readings, TableNetwork
 from bench.tables.words import listed, quoted
 from bench.tuning.scaling import vertex_scaling
 
@@ -111,7 +111,12 @@ def load_model(path: str | os.PathLike[str], request: Request) -> FillModel:
 
 
 def learn(
-    readings: Readings, samples: Samples, network: Network, kinds: np.ndarray, series: Ints, request: Request
+    readings: Readings,
+    samples: Samples,
+    network: TableNetwork,
+    kinds: np.ndarray,
+    series: Ints,
+    request: Request,
 ) -> FillModel:
     """Tune on the samples, whose vertices number these `series` of the table."""
     turns, origin = kinds[series] == "direction", float(samples.time.min())

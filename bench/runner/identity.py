@@ -12,7 +12,7 @@ from bench.protocol import Protocol
 from bench.results.records import Run, plain, to_json
 from bench.results.versions import config_targets
 from bench.runner.fingerprint import fingerprint, places_digest
-from bench.runner.job import Job, Part, Training
+from bench.runner.job import Component, Job, Training
 from bench.runner.provenance import versions
 from bench.runner.source import source_hash
 
@@ -40,7 +40,7 @@ _DISPLAY_ARGUMENTS = (
 _DISPLAY_CALLBACKS = ("ProgressBar", "ModelSummary", "LearningRateMonitor", "DeviceStatsMonitor")
 
 
-def describe_run(job: Job, protocol: Protocol, mask: Part) -> Run:
+def describe_run(job: Job, protocol: Protocol, mask: Component) -> Run:
     """The run of a method that does not train; see `with_training`."""
     setting = {
         "mask": mask.name,

@@ -13,7 +13,7 @@ _MAX_TRIALS = 1_000_000
 
 
 @dataclass(frozen=True)
-class Part:
+class Component:
     """A method, a dataset or a mask: its stored name, its settings, and how to make it."""
 
     name: str
@@ -37,10 +37,10 @@ class Training:
 class Job:
     """One method in one setting. None stands for the dataset's own protocol."""
 
-    method: Part
-    data: Part
+    method: Component
+    data: Component
     #: The mask to use, given the name of the dataset's own.
-    mask: Callable[[str], Part]
+    mask: Callable[[str], Component]
     #: The mask that was asked for, if any, with its settings.
     mask_request: tuple[str | None, Mapping[str, Any]]
     ratio: float | None

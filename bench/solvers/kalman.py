@@ -48,7 +48,7 @@ def _times_right(matrix: Floats, small: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Step:
+class FilterStep:
     """What the filter learned from one chunk."""
 
     white: Floats  # S^-1/2
@@ -76,7 +76,7 @@ class Smoother:
         self._informations = {(len(timeline.chunks) - 1) // _STRETCH: self._zeros(2)}
 
     @cached_property
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[FilterStep]:
         timeline, mean, reduction, steps = self.timeline, self._zeros(1), self._zeros(2), []
         value: Floats = timeline.samples.value.astype(timeline.dtype)
         self._reductions.clear()
@@ -89,7 +89,7 @@ class Smoother:
                 innovation.ravel()[:: len(innovation) + 1] += self.noise[rows]
                 white: Floats = whitener(innovation).astype(timeline.dtype, copy=False)
                 gain = white @ (chunk.with_end_state(self._loading) - _times_right(seen, chunk.transition))
-                steps.append(step := Step(white, gain, white @ (value[rows] - chunk.observe(mean))))
+                steps.append(step := FilterStep(white, gain, white @ (value[rows] - chunk.observe(mean))))
                 mean = _times_left(chunk.transition, mean) + step.error @ gain
                 reduction = step.reduction(chunk, reduction)
         return steps

@@ -5,16 +5,16 @@ which gives a `Table`. `Readings` are the series of one table or of several. `re
 """
 
 from bench.tables.choices import read_or_advise
-from bench.tables.network import Network, read_network
+from bench.tables.network import TableNetwork, read_network
 from bench.tables.options import ReadOptions
 from bench.tables.readings import Readings, read_readings
 from bench.tables.table import Table, read_times
 
 __all__ = [
-    "Network",
     "ReadOptions",
     "Readings",
     "Table",
+    "TableNetwork",
     "read_network",
     "read_or_advise",
     "read_readings",

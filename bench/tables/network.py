@@ -19,7 +19,7 @@ from bench.tables.storage import Source
 
 
 @dataclass(frozen=True)
-class Network:
+class TableNetwork:
     #: Its time origin is for the readings' own times.
     metadata: Metadata
     #: Links each series to the same variable at neighbouring sensors. None if the user gave no graph.
@@ -31,10 +31,10 @@ class Network:
 
 def read_network(
     readings: Readings, coords: Source | None, edges: Source | None, options: ReadOptions
-) -> Network:
+) -> TableNetwork:
     labels, refusal = readings.labels, None
     if coords is None and edges is None:
-        return Network(_metadata(readings, labels.sensor_parts))
+        return TableNetwork(_metadata(readings, labels.sensor_parts))
     # A graph's file names the sensors, which may be the keys, the columns, the files or whole series.
     own = [part for part in labels.sensor_parts if part in labels.varying]
     for parts in dict.fromkeys(map(tuple, [own, labels.varying, *([part] for part in labels.parts)])):
@@ -50,7 +50,7 @@ def read_network(
     raise refusal or InputError("the table has no series")
 
 
-def network_at(readings: Readings, places: Floats) -> Network:
+def network_at(readings: Readings, places: Floats) -> TableNetwork:
     """From the latitude and longitude of each series."""
     metadata = _metadata(readings, readings.labels.sensor_parts)
     _, first, sensor = np.unique(metadata.sensors(len(places)), return_index=True, return_inverse=True)
@@ -60,7 +60,7 @@ def network_at(readings: Readings, places: Floats) -> Network:
     )
 
 
-def _on_sensors(metadata: Metadata, sensor: Ints, given: SensorGraph) -> Network:
+def _on_sensors(metadata: Metadata, sensor: Ints, given: SensorGraph) -> TableNetwork:
     pairs, weights = [], []
     for _, series in groups(metadata.variables(len(sensor))):
         links = sparse.coo_array(given.adjacency[sensor[series]][:, sensor[series]])
@@ -69,7 +69,7 @@ def _on_sensors(metadata: Metadata, sensor: Ints, given: SensorGraph) -> Network
     graph = edge_list_graph(len(sensor), np.vstack(pairs), np.hstack(weights))
     if given.points is not None:
         metadata = replace(metadata, coords=given.points[sensor], latlon=given.latlon)
-    return Network(metadata, graph, given.note)
+    return TableNetwork(metadata, graph, given.note)
 
 
 def _metadata(readings: Readings, sensor_parts: list[str]) -> Metadata:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from bench.arrays import group_means, groups
+from bench.arrays import group_means
 from bench.graphs import Adjacency
 from bench.metadata import Metadata
-from bench.samples import Floats, Samples, grid_step, typical_gap
+from bench.samples import Floats, Samples, typical_gap
 from bench.tuning.holdout import FEWEST_OUTAGES, holdout_masks
 from bench.tuning.scaling import vertex_moments
 
@@ -28,6 +28,15 @@ _BREAK = 200
 class Fold:
     kept: Samples
     held: Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """A method's errors at the `held` samples, when it was given the `kept` ones."""
+
+    kept: Samples
+    held: Samples
+    error: Floats
 
 
 def make_folds(
@@ -109,26 +118,9 @@ def few_blackouts(folds: list[Fold]) -> bool:
     return mostly and sum(len(np.unique(times)) for times in alone) < _ENOUGH_MOMENTS
 
 
-def window_length(samples: Samples, metadata: Metadata) -> float | None:
-    """In units of time, if the method will be given one window at a time."""
-    return metadata.window and metadata.window * (grid_step(samples.time) or typical_gap(samples))
-
-
 def error_units(samples: Samples, metadata: Metadata, n_vertices: int) -> Floats:
     """(N,): the usual standard deviation of each vertex's variable, so that all count alike in a loss."""
     count, _, variance = vertex_moments(samples.vertex, samples.value, n_vertices)
     variable = metadata.variables(n_vertices)
     unit = group_means(variable[count > 1], np.sqrt(variance[count > 1]), variable.max() + 1)[variable]
     return np.where(unit > 0, unit, unit.max() or 1.0)
-
-
-def window_folds(fold: Fold, length: float, most: int) -> list[Fold]:
-    """Up to `most` windows of a fold, spread over its span, each a fold of its own."""
-    origin = min(fold.kept.time.min(), fold.held.time.min())
-    kept, held = (
-        dict(groups(((part.time - origin) / length + 1e-6).astype(np.int64)))
-        for part in (fold.kept, fold.held)
-    )
-    both = sorted(kept.keys() & held.keys())
-    chosen = both[:: max(math.ceil(len(both) / most), 1)]
-    return [Fold(fold.kept[kept[number]], fold.held[held[number]]) for number in chosen]

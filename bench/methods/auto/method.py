@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bench.errors import (
-    BenchError,
     ConvergenceError,
-    InputError,
     UnsupportedError,
     require_flag,
     require_number,
@@ -21,34 +18,24 @@ from bench.graphs import Adjacency
 from bench.imputer import Imputer
 from bench.methods import archive
 from bench.methods.auto.blend import Blend, blended_variance, fit_blend
+from bench.methods.auto.comparison import Comparison, answer, compare, gap_numbers
 from bench.methods.auto.members import ANCHOR, affordable, member_from_state, member_state
 from bench.methods.base import CheckedImputer
 from bench.methods.kernel.learned.method import KRRLearned
 from bench.methods.kernel.learned.network import Network
-from bench.progress import progress
-from bench.samples import Bools, Floats, Ints, Samples, concatenate, typical_gap
-from bench.tuning.folds import Fold, error_units, make_folds, window_folds, window_length
+from bench.samples import Bools, Floats, Ints, Samples, typical_gap
+from bench.tuning.folds import Fold, Validation, error_units, make_folds
 
 #: With fewer samples than this a comparison would be chance, and straight lines are the only safe fill.
 _FEWEST_COMPARED = 10
 #: In this range of sizes, the samples that were held out are worth a second tuning, and it is cheap.
 _RETUNED = range(200, 50_000)
-#: Windows to compare on: each is a fit of its own.
-_MOST_WINDOWS, _MOST_WINDOW_SAMPLES = 400, 200_000
 #: More sampling gaps than this beyond the observed times is a forecast, which no held-out gap is like.
 _FORECAST = 3
 #: The error that is announced must hold in the real gaps, so long outages are hardly shortened.
 _FEWEST_OUTAGES = 2
 #: The settings that a benchmark gives a method that trains.
 _TRAINING = ("trainer", "callbacks", "log_metrics", "cache_dir")
-
-
-@dataclass(frozen=True, eq=False)
-class Validation:
-    """The samples that were held out, and the blend's error at each."""
-
-    held: Samples
-    error: Floats
 
 
 class Auto(CheckedImputer):
@@ -170,48 +157,15 @@ class Auto(CheckedImputer):
             self._blend = Blend(np.ones((n_variables + 2, 1)), np.ones(n_variables + 2))
             self._details = {"weights": {name: 1.0}}
             return
-        folds = [split := self.split(train, n)]
-        if length := window_length(train, self.metadata):
-            folds = (
-                window_folds(
-                    split,
-                    length,
-                    min(_MOST_WINDOWS, int(_MOST_WINDOW_SAMPLES / (n * self.metadata.window)) + 1),
-                )
-                or folds
-            )
-        held, members, answers, skipped = concatenate([fold.held for fold in folds]), {}, [], {}
-        with progress("auto", len(makers)) as advance:
-            for name, make in makers.items():
-                try:
-                    member = self._prepared(make()).tune(split.kept, adjacency)
-                    answers.append(
-                        np.hstack(
-                            [
-                                _answer(member.fit(fold.kept, adjacency), fold.held.vertex, fold.held.time)
-                                for fold in folds
-                            ]
-                        )
-                    )
-                    members[name] = member
-                except (BenchError, np.linalg.LinAlgError) as error:
-                    if isinstance(error, InputError):
-                        raise
-                    skipped[name] = str(error)
-                advance(1)
-        if not members:
-            raise UnsupportedError("; ".join(f"{name}: {why}" for name, why in skipped.items()))
-        self._weigh(
-            members, np.stack(answers, axis=2), held, self._rows(split.kept, held.vertex, None), n_variables
-        )
-        self._details["skipped"] = skipped
+        split = self.split(train, n)
+        found = compare(makers, self._prepared, split, adjacency, self.metadata)
+        self._weigh(found, split, n_variables)
         if len(train) in _RETUNED and isinstance(anchor := self._members.get(ANCHOR), KRRLearned):
             anchor.retune(train, adjacency)
 
-    def _weigh(
-        self, members: dict[str, Imputer], answers: Floats, held: Samples, row: Ints, n_variables: int
-    ) -> None:
-        """`answers` is (3, held, members)."""
+    def _weigh(self, found: Comparison, split: Fold, n_variables: int) -> None:
+        members, answers, held = found.members, found.answers, found.held
+        row = self._rows(split.kept, held.vertex, None)
         errors, unit = answers[0] - held.value[:, None], self._unit[held.vertex, None]
         names = list(members)
         anchor = (
@@ -223,12 +177,12 @@ class Auto(CheckedImputer):
             errors / unit,
             variances,
             row,
-            np.where(row < n_variables, _gap_numbers(held, self._gap), held.vertex),
+            np.where(row < n_variables, gap_numbers(held, self._gap), held.vertex),
             held.time,
             n_variables,
             anchor,
         )
-        self.validation = Validation(held, (errors * blend.weights[row]).sum(axis=1))
+        self.validation = Validation(split.kept, held, (errors * blend.weights[row]).sum(axis=1))
         # The anchor comes first, and members with no weight anywhere are never fitted again.
         used = [anchor, *(i for i in np.flatnonzero(blend.weights.any(axis=0)).tolist() if i != anchor)]
         self._members, self._blend = (
@@ -245,6 +199,7 @@ class Auto(CheckedImputer):
                 name: {"mae": float(np.abs(e).mean()), "rmse": float(np.sqrt(np.mean(e**2)))}
                 for name, e in scored
             },
+            "skipped": found.skipped,
         }
 
     def _prepared(self, member: Imputer) -> Imputer:
@@ -308,7 +263,7 @@ class Auto(CheckedImputer):
         weights, answers = self._weights(row), np.full((3, len(vertex), len(self._members)), np.nan)
         for i, member in enumerate(self._members.values()):
             if len(rows := np.flatnonzero((weights[:, i] > 1e-9) | (i == 0))):
-                answers[:, rows, i] = _answer(member, vertex[rows], time[rows])
+                answers[:, rows, i] = answer(member, vertex[rows], time[rows])
         variances = answers[1] + answers[2]
         variances[:, 0] = np.where(np.isnan(variances[:, 0]), self._unit[vertex] ** 2, variances[:, 0])
         total = self._blend.factor[row] * blended_variance(variances, weights, 0)
@@ -318,25 +273,3 @@ class Auto(CheckedImputer):
         )
         self._last = vertex, time, moments
         return moments
-
-
-def _answer(member: Imputer, vertex: Ints, time: Floats) -> Floats:
-    """(3, Q): the mean, and the signal's variance and the noise's, which are NaN if it has none."""
-    answer = np.full((3, len(vertex)), np.nan)
-    if member.provides_std:
-        answer[0], std = member.predict(vertex, time, return_std=True)
-        answer[1], answer[2] = std**2, member.noise_variance(vertex, time)
-    else:
-        answer[0] = member.predict(vertex, time)
-    if not np.isfinite(answer[0]).all():
-        raise ConvergenceError("it gave estimates that are not finite")
-    return answer
-
-
-def _gap_numbers(held: Samples, usual_gap: float) -> Ints:
-    """Which run of consecutive samples at one vertex each is in."""
-    order = np.lexsort((held.time, held.vertex))
-    begins = (np.diff(held.vertex[order], prepend=-1) != 0) | (
-        np.diff(held.time[order], prepend=0) > 1.5 * usual_gap
-    )
-    return np.cumsum(begins)[np.argsort(order)]

@@ -11,9 +11,9 @@ from bench.graphs import Adjacency
 from bench.methods.base import CheckedImputer
 from bench.methods.baselines.linear import Linear
 from bench.methods.baselines.moments import read_off, snapped, tabulate
-from bench.methods.baselines.period import find_period
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples, grid_step
+from bench.tuning.periods import find_period
 
 #: As published: rho grows by this factor at each step, and the steps end at this relative change.
 _GROWTH, _TOLERANCE = 1.05, 1e-4

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench.arrays import groups
 from bench.graphs import Adjacency
-from bench.samples import Ints, Samples, grid_step, typical_gap
+from bench.samples import Samples
 from bench.tuning.folds import Fold, bounded_part, make_folds
+from bench.tuning.windows import window_folds, window_length, window_numbers
 
 #: Each window is a solve of its own, so their number bounds the time that tuning takes.
 _MOST_WINDOWS = 48
@@ -27,21 +27,15 @@ def hold_out(
 ) -> HeldOut:
     """Up to `folds` folds of about `most` samples. With a `window`, each fold is one window of so many steps,
     since a method that will see no more than that must be tuned without more."""
-    if window is None or whole.time.ndim != 1:
+    length = window_length(whole, window) if whole.time.ndim == 1 else None
+    if length is None:
         part, adjacency = bounded_part(whole, adjacency, most)
         return HeldOut(part, adjacency, make_folds(part, whole, adjacency.shape[0], seed, most=folds))
-    origin, step = whole.time.min(), grid_step(whole.time) or typical_gap(whole)
-
-    def window_of(samples: Samples) -> Ints:
-        return (((samples.time - origin) / step + 1e-3) // window).astype(np.int64)
-
-    every = np.unique(window_of(whole))
+    numbers = window_numbers(whole, origin := whole.time.min(), length)
+    every = np.unique(numbers)
     count = int(np.clip(most / 2 * len(every) / len(whole), 2, _MOST_WINDOWS))
-    chosen = every[((np.arange(count) + 0.5) * len(every) / count).astype(int)]
-    part, apart = whole[np.isin(window_of(whole), chosen)], []
-    for fold in make_folds(part, whole, adjacency.shape[0], seed, most=1):
-        kept = dict(groups(window_of(fold.kept)))
-        for number, held in groups(window_of(fold.held)):
-            if number in kept:
-                apart.append(Fold(fold.kept[kept[number]], fold.held[held]))
-    return HeldOut(part, adjacency, apart)
+    part = whole[np.isin(numbers, every[((np.arange(count) + 0.5) * len(every) / count).astype(int)])]
+    splits = make_folds(part, whole, adjacency.shape[0], seed, most=1)
+    return HeldOut(
+        part, adjacency, [one for fold in splits for one in window_folds(fold, origin, length, count)]
+    )

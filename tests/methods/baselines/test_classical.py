@@ -13,9 +13,9 @@ from bench import InputError, Samples, UnsupportedError
 from bench.metadata import Metadata
 from bench.methods import LRTC, MICE, Kriging, Linear, Mean
 from bench.methods.baselines import chained, kriging
-from bench.methods.baselines.period import find_period
 from bench.methods.baselines.variogram import CORRELATIONS, Variogram
 from bench.testing import check_imputer
+from bench.tuning.periods import find_period
 
 SEEDS = st.integers(0, 1000)
 

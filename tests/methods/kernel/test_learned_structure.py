@@ -9,9 +9,9 @@ from bench import Metadata, Samples
 from bench.graphs import as_adjacency
 from bench.methods import Kriging, KRRLearned, Linear
 from bench.methods.kernel.learned.network import Network
-from bench.methods.kernel.learned.periods import Cycle, possible_cycles
 from bench.methods.kernel.learned.profiles import Layers, Profile, fit_profile
 from bench.methods.kernel.learned.standardiser import root_shifts
+from bench.tuning.periods import Cycle, possible_cycles
 
 HOURS = np.arange(24 * 21)
 MONDAY = 4 * 86_400.0

@@ -10,7 +10,7 @@ from bench import InputError, Metadata, Samples, TooLargeError, UnsupportedError
 from bench.graphs import edge_list_graph
 from bench.methods import GateNet, Linear
 from bench.methods.neural.gatenet.candidates import Readings
-from bench.methods.neural.gatenet.layout import Layout
+from bench.methods.neural.gatenet.cells import Cells
 from bench.methods.neural.gatenet.statistics import difference_variance, separations, variogram
 
 # Four stations with two variables in different units. The last station lacks the second.
@@ -113,12 +113,12 @@ def test_sensors_are_alike_by_their_readings_or_else_by_distance():
     tensors = torch.tensor(value), torch.tensor(seen, dtype=torch.float64)
     both = seen[0] & seen[2]
     assert difference_variance(*tensors, 0.0)[0, 2] == pytest.approx((value[0] - value[2])[both].var())
-    path = separations(Layout.of(Metadata(), 5), edge_list_graph(5, [(v, v + 1) for v in range(4)]), None)
+    path = separations(Cells.of(Metadata(), 5), edge_list_graph(5, [(v, v + 1) for v in range(4)]), None)
     silent = variogram(*(part[None] for part in tensors), path)[0, 3]
     assert silent[[0, 1, 2, 4]].tolist() == pytest.approx([3, 2, 1, 1], rel=0.2)
 
 
 def test_labels_that_make_no_table_give_one_row():
-    assert Layout.of(STATIONS, 7).shape == (2, 4)
-    assert Layout.of(Metadata(variable=np.arange(7)), 7).shape == (1, 7)
-    assert Layout.of(Metadata(sensor=[0, 0, 1]), 3).shape == (1, 3)
+    assert Cells.of(STATIONS, 7).shape == (2, 4)
+    assert Cells.of(Metadata(variable=np.arange(7)), 7).shape == (1, 7)
+    assert Cells.of(Metadata(sensor=[0, 0, 1]), 3).shape == (1, 3)

@@ -15,11 +15,12 @@ from bench.graphs import Adjacency
 from bench.methods import archive
 from bench.methods.base import CheckedImputer
 from bench.methods.kernel.learned import storage
+from bench.methods.kernel.learned.attempt import Design
 from bench.methods.kernel.learned.network import Network
 from bench.methods.kernel.learned.part import FittedPart, Part
 from bench.methods.kernel.learned.partition import partition
 from bench.methods.kernel.learned.standardiser import root_shifts
-from bench.methods.kernel.learned.training import STAGES, Design, Learned, learn
+from bench.methods.kernel.learned.training import STAGES, Learned, learn
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples
 from bench.solvers.linalg import one_thread

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from bench.methods.kernel.learned.network import Network
-from bench.methods.kernel.learned.posterior import Member, Posterior, average
+from bench.methods.kernel.learned.posterior import Member, MemberPosterior, average
 from bench.methods.kernel.learned.standardiser import Standardiser
 from bench.methods.kernel.learned.training import Learned
 from bench.samples import Bools, Floats, Ints, Samples, typical_gap
@@ -78,9 +78,9 @@ class FittedPart:
         ]
 
     @cached_property
-    def _posteriors(self) -> list[Posterior]:
+    def _posteriors(self) -> list[MemberPosterior]:
         rough = self._network.n >= _ROUGH_VERTICES and not self._part.learned.format_1
-        return [Posterior.given(member, self._observed, rough=rough) for member in self._members]
+        return [MemberPosterior.given(member, self._observed, rough=rough) for member in self._members]
 
     @cached_property
     def _learned_from_these(self) -> bool:
@@ -120,7 +120,7 @@ class FittedPart:
                 mean, signal, noise = np.hstack(
                     [
                         average(
-                            [Posterior.given(one, fold.kept, rough=True) for one in members],
+                            [MemberPosterior.given(one, fold.kept, rough=True) for one in members],
                             fold.held.vertex,
                             fold.held.time,
                             True,

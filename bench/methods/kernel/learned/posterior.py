@@ -26,18 +26,18 @@ class Member:
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class MemberPosterior:
     member: Member
     of_scores: Conditioned
     #: From a time to the one that the scores are placed at.
     clock: Callable[[Floats], Floats] = np.asarray
 
     @classmethod
-    def given(cls, member: Member, ordered: Samples, *, rough: bool = False) -> "Posterior":
+    def given(cls, member: Member, ordered: Samples, *, rough: bool = False) -> "MemberPosterior":
         return cls(member, Conditioned(member.model, member.standardiser.standardise(ordered), rough=rough))
 
     @classmethod
-    def isolated(cls, member: Member, ordered: Samples, window: float) -> "Posterior":
+    def isolated(cls, member: Member, ordered: Samples, window: float) -> "MemberPosterior":
         """No window sees another. Far apart they are independent, so one pass of the filter serves all."""
         apart = window * np.ceil(50 / min(term.rate for term in member.model.dynamics.terms) / window)
 
@@ -60,5 +60,5 @@ class Posterior:
         return moments
 
 
-def average(posteriors: Sequence[Posterior], vertex: Ints, time: Floats, with_variance: bool) -> Floats:
+def average(posteriors: Sequence[MemberPosterior], vertex: Ints, time: Floats, with_variance: bool) -> Floats:
     return np.mean([one.moments(vertex, time, with_variance) for one in posteriors], axis=0)

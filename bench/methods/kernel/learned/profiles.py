@@ -17,8 +17,8 @@ from scipy.optimize import lsq_linear
 from bench.arrays import batches, group_means, groups
 from bench.methods.kernel.learned.kriging import kriging_weights
 from bench.methods.kernel.learned.network import Network
-from bench.methods.kernel.learned.periods import Cycle
 from bench.samples import Floats, Ints, Samples
+from bench.tuning.periods import Cycle
 from bench.tuning.scaling import vertex_moments
 
 #: A day changes kind, as a holiday does, only if the other kind leaves under this share of its error.

@@ -8,9 +8,9 @@ import numpy as np
 from bench.arrays import group_means, groups
 from bench.methods.kernel.learned.kriging import kriging_weights
 from bench.methods.kernel.learned.network import Network
-from bench.methods.kernel.learned.periods import Cycle, possible_cycles
 from bench.methods.kernel.learned.profiles import Layers, Profile, fit_profile
 from bench.samples import Bools, Floats, Ints, Samples, concatenate
+from bench.tuning.periods import Cycle, possible_cycles
 from bench.tuning.scaling import vertex_moments
 
 #: Up to this many samples, a mean and scale for each vertex are too noisy to take off alike vertices.

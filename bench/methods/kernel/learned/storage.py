@@ -10,12 +10,12 @@ from bench.methods.archive import fit_state
 from bench.methods.kernel.learned.model import Model, Parameters
 from bench.methods.kernel.learned.network import Network
 from bench.methods.kernel.learned.part import Part
-from bench.methods.kernel.learned.periods import Cycle
 from bench.methods.kernel.learned.posterior import Member
 from bench.methods.kernel.learned.standardiser import Standardiser
 from bench.methods.kernel.learned.training import Learned
 from bench.samples import Samples
 from bench.solvers.dynamics import Dynamics, Term
+from bench.tuning.periods import Cycle
 
 
 def part_state(part: Part) -> dict[str, Any]:

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench.methods.kernel.learned.periods import peak_frequency
 from bench.methods.kernel.learned.prior import Patches, Prior
 from bench.samples import Samples
 from bench.solvers.dynamics import Term
+from bench.tuning.periods import peak_frequency
 
 #: What one more state, at one vertex, must add to the log likelihood of a sample.
 _STATE_PRICE = 4e-5

@@ -12,7 +12,7 @@ from torch import nn
 from bench.errors import InputError, TooLargeError, UnsupportedError, require_count
 from bench.graphs import Adjacency
 from bench.metadata import Metadata
-from bench.methods.neural.gatenet.layout import Layout
+from bench.methods.neural.gatenet.cells import Cells
 from bench.methods.neural.gatenet.network import GatingNetwork
 from bench.methods.neural.gatenet.statistics import separations
 from bench.methods.neural.grid import Grid, default_step
@@ -121,7 +121,7 @@ class GateNet(NeuralImputer):
         self._trained_scaling = Scaling(arrays["level"], arrays["scale"], arrays["known"])
         self._trained_times, n = arrays["trained_times"], len(arrays["level"])
         self._adjacency = sparse.csr_array((arrays["edge_weights"], tuple(arrays["edges"])), shape=(n, n))
-        self._layout, self._width = Layout.of(self.metadata, n), arrays["network.embedding"].shape[-1]
+        self._cells, self._width = Cells.of(self.metadata, n), arrays["network.embedding"].shape[-1]
         with self._torch_state():
             self._module = self._new_module(self._new_network(self._adjacency, None))
         self._module.network.load_state_dict({k: torch.tensor(v) for k, v in named("network.").items()})
@@ -129,8 +129,8 @@ class GateNet(NeuralImputer):
 
     def _train(self, ordered: Samples, adjacency: Adjacency) -> None:
         n = adjacency.shape[0]
-        self._layout = Layout.of(self.metadata, n)
-        n_variables, n_sensors = self._layout.shape
+        self._cells = Cells.of(self.metadata, n)
+        n_variables, n_sensors = self._cells.shape
         if n_sensors > MAX_SENSORS or n > MAX_VERTICES:
             raise TooLargeError(
                 f"GateNet takes up to {MAX_SENSORS} sensors and {MAX_VERTICES:,} series, not {n_sensors:,} "
@@ -158,11 +158,11 @@ class GateNet(NeuralImputer):
         super()._fit(observed, adjacency)
 
     def _new_network(self, adjacency: Adjacency, grid: Grid | None) -> nn.Module:
-        network = GatingNetwork(self._layout, self._width)
+        network = GatingNetwork(self._cells, self._width)
         if grid is not None:
             whole = Windows(grid, len(grid.value), self.metadata).batch(np.zeros(1, dtype=np.int64))
             days = len(grid.value) * grid.step * (self.metadata.time_unit or 0) / 86_400
             calendar = whole.calendar[0] if days >= _FEWEST_DAYS else None
-            separation = separations(self._layout, adjacency, self.metadata.points())
+            separation = separations(self._cells, adjacency, self.metadata.points())
             network.measure(whole.value[0], whole.mask[0], calendar, separation)
         return network

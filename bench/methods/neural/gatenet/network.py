@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from bench.methods.neural.gatenet.candidates import N_CANDIDATES, Candidates, Readings
-from bench.methods.neural.gatenet.layout import Layout
+from bench.methods.neural.gatenet.cells import Cells
 from bench.methods.neural.gatenet.root import Root
 from bench.methods.neural.gatenet.statistics import (
     N_BASIS,
@@ -80,10 +80,10 @@ class GatingNetwork(nn.Module):
     profile: Tensor
     has_clock: Tensor
 
-    def __init__(self, layout: Layout, width: int) -> None:
+    def __init__(self, cells: Cells, width: int) -> None:
         super().__init__()
-        n_variables, n_sensors = self.shape = layout.shape
-        self.register_buffer("cell", torch.tensor(layout.cell), persistent=False)
+        n_variables, n_sensors = self.shape = cells.shape
+        self.register_buffer("cell", torch.tensor(cells.cell), persistent=False)
         self.register_buffer("unit", torch.ones(n_variables, 1, 1, 1))
         self.register_buffer("variogram", torch.ones(n_variables, n_sensors, n_sensors))
         self.register_buffer("profile", torch.zeros(n_variables * n_sensors, N_BASIS))

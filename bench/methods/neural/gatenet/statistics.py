@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from torch import Tensor
 
 from bench.graphs import Adjacency
-from bench.methods.neural.gatenet.layout import Layout
+from bench.methods.neural.gatenet.cells import Cells
 from bench.samples import Floats
 
 _HARMONICS = 12
@@ -69,7 +69,7 @@ def variogram(value: Tensor, seen: Tensor, separation: Floats) -> Tensor:
     return difference_variance(value, seen, torch.tensor(np.exp(priors))).float()
 
 
-def separations(layout: Layout, graph: Adjacency, points: Floats | None) -> Floats:
+def separations(cells: Cells, graph: Adjacency, points: Floats | None) -> Floats:
     """(S, S) positive distances between sensors: in space, or else along the graph."""
     if points is None:
         lengths = graph.copy()
@@ -78,8 +78,8 @@ def separations(layout: Layout, graph: Adjacency, points: Floats | None) -> Floa
         between = shortest_path(lengths)
     else:
         between = cdist(points, points)
-    nearest = np.full(layout.shape[1:] * 2, np.inf)
-    np.minimum.at(nearest, (layout.sensor[:, None], layout.sensor), between)
+    nearest = np.full(cells.shape[1:] * 2, np.inf)
+    np.minimum.at(nearest, (cells.sensor[:, None], cells.sensor), between)
     real = nearest[np.isfinite(nearest) & (nearest > 0)]
     return nearest.clip(real.min() / 2, 2 * real.max()) if real.size else np.ones_like(nearest)
 
