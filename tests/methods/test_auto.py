@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from bench import InputError, Metadata, Samples, TooLargeError
 from bench.methods import Auto, KRRLearned
 from bench.methods.auto import members
-from bench.methods.auto.blend import convex_weights
+from bench.methods.auto.blend import convex_weights, fit_blend
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RNG = np.random.default_rng(0)
@@ -133,3 +133,9 @@ def test_a_small_table_never_loads_torch():
         "print('torch' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+def test_few_gaps_do_not_keep_an_anchor_that_is_clearly_worse():
+    errors, row = np.tile([8.0, 1.0], (90, 1)), np.zeros(90, dtype=int)
+    blend = fit_blend(errors, errors**2, row, np.arange(90) // 10, np.arange(90.0), 1, anchor=0)
+    assert errors[0] @ blend.weights[0] <= 1.25 + 1e-6  # One standard error, over nine gaps.

@@ -14,6 +14,8 @@ _LEAST_WEIGHT = 0.04
 _ENOUGH_FOR_A_VARIABLE = 500
 #: The default weights count for as much as this many gaps.
 _PRIOR_GAPS = 6
+#: The standard deviation of an absolute error, over its mean, if errors are normal.
+_ERROR_SPREAD = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,15 @@ def blended_variance(variances: Floats, weights: Floats, anchor: int) -> Floats:
     return (share * np.nan_to_num(variances)).sum(axis=1) / share.sum(axis=1)
 
 
+def _shrinkage(best: float, plain: float, gaps: int) -> float:
+    """How far the best weights move toward the default ones, given the MAE of each.
+
+    Few gaps leave doubt, but never enough to give up more than a standard error of the best MAE.
+    """
+    share, doubt = _PRIOR_GAPS / (gaps + _PRIOR_GAPS), _ERROR_SPREAD * best / np.sqrt(gaps)
+    return share if share * (plain - best) <= doubt else doubt / (plain - best)
+
+
 def fit_blend(
     errors: Floats, variances: Floats, row: Ints, gap: Ints, time: Floats, n_variables: int, anchor: int
 ) -> Blend:
@@ -69,9 +80,8 @@ def fit_blend(
 
     def fit(rows: Ints, to: slice | int) -> None:
         found = convex_weights(errors[rows])
-        # Where a member is exact, as straight lines are on a ramp, no doubt is left to shrink for.
-        if np.abs(errors[rows] @ found).mean() > 0.1 * np.abs(errors[rows, anchor]).mean():
-            found += (default - found) * _PRIOR_GAPS / (len(np.unique(gap[rows])) + _PRIOR_GAPS)
+        best, plain = (np.abs(errors[rows] @ one).mean() for one in (found, default))
+        found += (default - found) * _shrinkage(best, plain, len(np.unique(gap[rows])))
         found *= found >= _LEAST_WEIGHT
         weights[to] = found = found / found.sum()
         variance = blended_variance(variances[rows], found, anchor)
