@@ -34,8 +34,10 @@ def explain(error: Exception, settings_beside: Callable[[str], list[str]]) -> In
         elif key.startswith(("trainer.", "callbacks.")):
             way_out = f"Under hydra.sweeper.params, write it as ++{key}."
         elif key.startswith("method."):
-            way_out += " In a sweep, per_method.NAME.KEY=VALUE sets it for one method."
-        hint = did_you_mean(key.rpartition(".")[2], settings_beside(key), cutoff=0.75)
+            way_out += f" An argument that the YAML file leaves out takes a plus: +{key}=VALUE."
+            way_out += f" In a sweep, per_{key.replace('.', '.NAME.', 1)}=VALUE sets it for one method."
+        name, beside = key.rpartition(".")[2], settings_beside(key)
+        hint = " Only some of the sweep has it." if name in beside else did_you_mean(name, beside, 0.75)
         return InputError(f"there is no setting {key}.{hint} {way_out}")
     if match := re.match(r"Ambiguous value for argument '(.+)'\n", text):
         return InputError(f"{match[1]} lists several values. Add -m to sweep over them, or quote the value.")

@@ -1,5 +1,6 @@
 """A job's method, dataset, mask and training settings, from its config."""
 
+import inspect
 import os
 import sys
 from collections.abc import Iterator
@@ -45,14 +46,21 @@ def apply_per_method(config: dict[str, Any], choice: str) -> None:
     method = config["method"]
     typed = {override.lstrip("+").partition("=")[0] for override in HydraConfig.get().overrides.task}
     for key, value in config["per_method"].get(choice, {}).items():
-        if key in method or key == "name":
+        if key in method or key == "name" or (key not in _TRAINING and key in _arguments(method)):
             config["method"] = method = _merged(method, {key: value}, set(_below("method", typed)))
         elif key in _TRAINING and isinstance(value, dict):
             # Here both may be typed with purpose: one value for a sweep, and another for one of its methods.
             spared = set(_below(key, typed)) - set(_below(f"per_method.{choice}.{key}", typed))
             config[key] = _merged(config.get(key) or {}, value, spared)
         else:
-            raise unknown_choice(f"{choice} setting", key, [k for k in method if not k.startswith("_")])
+            known = list(dict.fromkeys([*method, *_arguments(method)]))
+            raise unknown_choice(f"{choice} setting", key, [k for k in known if not k.startswith("_")])
+
+
+def _arguments(config: dict[str, Any]) -> list[str]:
+    """Those of its `_target_`, which the YAML file need not list."""
+    target = _locate(config)
+    return list(inspect.signature(target).parameters) if callable(target) else []
 
 
 def _below(parent: str, keys: set[str]) -> Iterator[str]:
@@ -133,5 +141,8 @@ def instantiate(what: str, config: dict[str, Any]) -> Any:
         )
     never_entered = error.__traceback__ is None or error.__traceback__.tb_next is None
     if isinstance(error, TypeError | InstantiationException) and never_entered:
-        raise InputError(f"{what} does not take these settings: {error}")
+        network = config.get("network")
+        built_early = isinstance(network, dict) and not network.get("_partial_") and "missing" in str(error)
+        hint = ". Add _partial_: true to its network, which is built once the data are known." * built_early
+        raise InputError(f"{what} does not take these settings: {error}{hint}")
     raise error

@@ -86,9 +86,7 @@ class Protocol:
         if self.units is not None:
             notes += ("The variables' units differ, so errors are in standard deviations of each variable.",)
         if isinstance(self.mask, Given):
-            notes += (
-                f"mask=given fixes the targets, so ratio cannot be set: {self.ratio:.1%} are observed.",
-            )
+            notes += (f"mask=given fixes the targets, whatever the ratio: {self.ratio:.1%} are observed.",)
         return notes
 
     @cached_property

@@ -33,9 +33,11 @@ class Ledger:
             if outcome.curve:
                 self.store.save_curve(outcome.curve)
         metrics = {name: float(value) for name, value in outcome.metrics.items()}
-        metrics["tune_seconds"] += self.tune_seconds
+        details = plain(outcome.details)
+        # Weights that an earlier command trained are quick to load, but they cost the method just as much.
+        metrics["tune_seconds"] += self.tune_seconds + details.pop("reused_seconds", 0.0)
         metrics |= {name: round(x, 6) for name, x in metrics.items() if name.endswith("_seconds")}
-        self._add(TrialResult(trial, "ok", metrics=metrics, details=plain(outcome.details)))
+        self._add(TrialResult(trial, "ok", metrics=metrics, details=details))
 
     def end(self, trials: list[int], error: BaseException) -> None:
         """Store these trials as skipped or failed."""

@@ -119,6 +119,8 @@ def test_a_failed_trial_is_tried_again(command):
         ("ratoi=0.2", "no setting ratoi. Did you mean ratio?"),
         ("method=gtrss method.alpah=1", "no setting method.alpah. Did you mean alpha?"),
         ("-m method=gtrss,mean method.muu=1", "Did you mean mu?"),
+        ("-m method=gtrss,mean method.mu=1", "Only some of the sweep has it."),
+        ("method.window=3", "+method.window=VALUE"),
         ("ratio.low=1", "no setting ratio.low. Add"),
         ("data=logs/mine.csv", "data=csv data.path=logs/mine.csv"),
         ("gtrss", "KEY=VALUE"),
@@ -226,3 +228,9 @@ def test_an_interval_stays_within_what_a_score_can_be(command, monkeypatch):
     monkeypatch.setattr("bench.runner.summary.mean_interval", lambda values: (0.5, 2.0))
     out = command().out
     assert re.search(r"mae +0.5 +0 to 2.5\n", out) and re.search(r"observed_share +0.5 +0 to 1\n", out)
+
+
+def test_a_fault_inside_a_library_is_placed_in_the_plugin(command):
+    plugin = Path("plugins/probe.py")
+    plugin.write_text(plugin.read_text().replace("observed.value.mean()", "np.linalg.inv(observed.value)"))
+    assert "(at probe.py:" in command("trials=1").err

@@ -79,3 +79,17 @@ def test_the_live_log_is_shared_by_copies_and_stays_in_its_process():
     deepcopy(live)({"loss": 1.0}, 1)
     pickle.loads(pickle.dumps(live))({"loss": 1.0}, 2)
     assert sent == [1] and live.unsent([{"step": 1}, {"step": 2}]) == [{"step": 2}]
+
+
+def test_kept_weights_cost_as_many_seconds_as_their_training(command):
+    network = "-cd", str(Path(__file__).parents[2] / "examples"), "method=tiny_net", "data=synthetic"
+    for trials in (1, 2):
+        command(f"trials={trials} trainer.max_steps=20 per_method.tiny_net.window=12", base=network)
+    rows, details = load_results("runs").sort_values("trial"), newest("details")
+    assert rows.trial.tolist() == [0, 1] and newest("method_config")["window"] == 12
+    assert rows.tune_seconds.iloc[1] > 30 * details["cpu_minutes"] and "reused_seconds" not in details
+
+
+def test_a_network_without_partial_is_told_so(command):
+    network = "-cd", str(Path(__file__).parents[2] / "examples"), "method=tiny_net", "data=synthetic"
+    assert "Add _partial_: true" in command("method.network._partial_=false", base=network).err

@@ -200,6 +200,7 @@ class Auto(CheckedImputer):
                 for name, e in scored
             },
             "skipped": found.skipped,
+            "reused_seconds": sum(one.details().get("reused_seconds", 0.0) for one in members.values()),
         }
 
     def _prepared(self, member: Imputer) -> Imputer:

@@ -247,12 +247,13 @@ class NeuralImputer(CheckedImputer):
         # The last quarter of the epochs, since the last few gain little under any decaying rate.
         earlier = min(errors[: 3 * len(errors) // 4], default=math.inf)
         return {
-            "budget": f"{updates:,} updates of {self._batch_size} windows, {minutes:.1f} CPU minutes",
+            "budget": f"{updates:,} updates of {self._batch_size} windows, {minutes:.2f} CPU minutes",
             "updates": updates,
             "cpu_minutes": minutes,
             "still_improving": min(errors, default=0.0) < 0.995 * earlier,
             "cut_short": result["cut_short"],
             "resumed_from": result.get("resumed_from", 0),
+            "reused_seconds": result["reused_seconds"],
             "step": self._step,
         }
 

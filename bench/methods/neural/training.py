@@ -41,7 +41,8 @@ class History(pl.Callback):
 
     def __init__(self, name: str, path: Path, cpu_limit: float, tolerance: float, log: Log | None) -> None:
         self.name, self.path, self.cpu_limit, self.log_point = name, path, cpu_limit, log
-        self.state: dict[str, Any] = {"curve": [], "weights": {}, "cpu_seconds": 0.0, "cut_short": False}
+        self.state: dict[str, Any] = {"curve": [], "weights": {}, "cut_short": False}
+        self.state |= {"cpu_seconds": 0.0, "seconds": 0.0, "reused_seconds": 0.0}
         self.tolerance, self.sent = tolerance, 0
         self._bar: ExitStack | None = None
 
@@ -52,11 +53,11 @@ class History(pl.Callback):
         return self.state
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        self.state = state_dict
+        self.state = state_dict | {"reused_seconds": state_dict["seconds"]}
 
     def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         self.state["resumed_from"] = self._step = trainer.global_step
-        self._clock, self._bar = time.process_time(), ExitStack()
+        self._clock, self._began, self._bar = time.process_time(), time.perf_counter(), ExitStack()
         left = (trainer.estimated_stepping_batches - trainer.global_step) * trainer.is_global_zero
         self._advance = self._bar.enter_context(progress(self.name, left)) if left else None
 
@@ -81,6 +82,7 @@ class History(pl.Callback):
             self.state["weights"] = _weights(module)
         self.state["curve"].append({"step": trainer.global_step, **point})
         self.send(self.state["curve"])
+        self.state["seconds"] = self.state["reused_seconds"] + time.perf_counter() - self._began
         before, self._clock = self._clock, time.process_time()
         spent = torch.tensor(self._clock - before, device=module.device)
         self.state["cpu_seconds"] += float(trainer.strategy.reduce(spent, reduce_op="sum"))
@@ -130,7 +132,9 @@ def train(
     with tempfile.TemporaryDirectory() as scratch:
         home = folder or Path(scratch)
         history = History(name, home / _RESULT, cpu_limit, tolerance, log)
-        if not (result := _load(home / _RESULT)):
+        if result := _load(home / _RESULT):
+            result["reused_seconds"] = result["seconds"]
+        else:
             # Once glibc has freed a block this large, it keeps smaller ones for reuse. Else each update
             # would fault its pages in again, which can take a third of the time.
             torch.empty(31 * 2**20, dtype=torch.uint8)
