@@ -45,3 +45,17 @@ def usual_steps(vertex: Ints, time: Floats, n_vertices: int) -> Floats:
     rows = pd.DataFrame({"vertex": vertex, "time": time}).drop_duplicates().sort_values("time")
     steps = rows.groupby("vertex")["time"].diff().groupby(rows["vertex"]).median()
     return steps.reindex(range(n_vertices)).fillna(0.0).to_numpy()
+
+
+def absent_steps(time: Floats) -> int:
+    """How many of a logger's regular times have no row; 0 if it keeps to no regular step.
+
+    >>> absent_steps(np.array([0.0, 1, 2, 3, 4, 7, 8]))
+    2
+    """
+    gaps = np.diff(np.unique(time))
+    if not len(gaps):
+        return 0
+    steps = gaps / np.median(gaps)
+    is_regular = np.mean(np.abs(steps - 1) < 0.15) >= 0.8  # Months differ by a tenth.
+    return int(np.maximum(steps.round() - 1, 0).sum()) if is_regular else 0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from bench.impute.gaps import gap_lengths, neighbours_in_time, times_around, usual_steps
+from bench.impute.gaps import absent_steps, gap_lengths, neighbours_in_time, times_around, usual_steps
 from bench.impute.inputs import Inputs
 from bench.impute.model import FillModel, learn
 from bench.impute.possible import Possible, assume, hints, named_directions, stated_bounds
@@ -68,6 +68,7 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
     possible = assume(source, samples, named, request, earlier)
     values = _known_values(source, target, request)
     wanted = _wanted(source, target, values, request) & (vertex_of >= 0)[target.vertex]
+    wanted &= ~_unread_counters(source, samples, possible.kind if earlier is None else earlier)[target.vertex]
     least, most = (stated_bounds(source, request, side)[samples.vertex] for side in ("min", "max"))
     if outside := np.count_nonzero((samples.value < least) | (samples.value > most)):
         log.warning(
@@ -100,6 +101,15 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
     return Filling(source, target, values, wanted, std, possible, model)
 
 
+def _unread_counters(source: Readings, samples: Samples, kinds: np.ndarray) -> Bools:
+    """Neither its neighbours nor a saved model can tell where a counter stands."""
+    unread = (kinds == "counter") & (np.bincount(samples.vertex, minlength=len(kinds)) < 2)
+    if unread.any():
+        names = listed([source.names[v] for v in np.flatnonzero(unread)])
+        log.warning("%s: left empty, as a counter needs two readings to be filled", names)
+    return unread
+
+
 def _screened(source: Readings, directions: Bools, request: Request) -> Samples:
     screening = screen(source, directions)
     fate = "They stay in the output, and are not used to fill; --keep-spikes uses them"
@@ -130,6 +140,8 @@ def _known_values(source: Readings, target: Readings, request: Request) -> Float
         log.warning(
             "the table has no gaps: %s", unchanged if target is source else "each time has its readings"
         )
+    elif target is source and (absent := sum(absent_steps(table.times.values) for table in source.tables)):
+        log.info("%s regular time(s) have no row, and stay absent; --step adds and fills them", f"{absent:,}")
     return values
 
 

@@ -2,20 +2,22 @@
 
 import logging
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from bench import methods
-from bench.arrays import groups
+from bench.arrays import group_means, groups
 from bench.errors import InputError
 from bench.graphs import edge_list_graph
 from bench.impute.catalogue import AUTO
 from bench.impute.estimators import FEWEST_TRIED, Estimator, error_line, tune_auto, tune_named
 from bench.impute.request import Request
+from bench.impute.trends import Trend, detrended, find_trends, trend_at
 from bench.metadata import Metadata
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.tables import Readings, TableNetwork
@@ -31,7 +33,7 @@ _RADIUS = np.degrees(np.sqrt(2))
 _MOST_LISTED = 20
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class FillModel:
     """Its vertices are these series, and after them the sine of each direction."""
 
@@ -41,6 +43,10 @@ class FillModel:
     origin: float
     in_seconds: bool
     estimator: Estimator
+    #: (series, 2): the lowest and highest reading that it learned from; NaN where no range is to be kept to.
+    extent: Floats
+    #: Those of the table that it was last fitted to.
+    _trends: dict[int, Trend] = field(default_factory=dict, init=False)
 
     def vertices_of(self, readings: Readings) -> Ints:
         """The vertex of each of a table's series, and -1 for one that has no readings and is not known."""
@@ -59,12 +65,15 @@ class FillModel:
         return found
 
     def fit(self, samples: Samples) -> None:
-        self.estimator.fit(_as_components(samples, self.kinds == "direction", self.origin))
+        self._warn_if_unlike(samples)
+        self._trends = _trends(samples, self.kinds, self.estimator.name)
+        rest = detrended(samples, self._trends)
+        self.estimator.fit(_as_components(rest, self.kinds == "direction", self.origin))
 
     def mean(self, vertex: Ints, time: Floats) -> Floats:
         cos, sin, turns = self._ask(self.estimator.mean, vertex, time)
         cos[turns] = np.degrees(np.arctan2(sin, cos[turns]))
-        return cos
+        return cos + trend_at(self._trends, vertex, time)
 
     def std(self, vertex: Ints, time: Floats) -> Floats:
         std, sin_std, turns = self._ask(self.estimator.std, vertex, time)
@@ -73,6 +82,16 @@ class FillModel:
             across = np.hypot(std[turns] * sin, sin_std * cos) / np.maximum(cos**2 + sin**2, 1e-12)
             std[turns] = np.minimum(np.degrees(across), 360 / np.sqrt(12))
         return std
+
+    def _warn_if_unlike(self, samples: Samples) -> None:
+        low, high = self.extent[samples.vertex].T
+        far = (high > low) & ((samples.value < 2 * low - high) | (samples.value > 2 * high - low))
+        if len(unlike := np.flatnonzero(group_means(samples.vertex, far, len(self.series)) > 0.5)):
+            log.warning(
+                "most readings of %s lie far outside those that the model learned from, so its estimates and "
+                "error bars may be wrong. Check the units, or fit it again",
+                listed([self.series[vertex] for vertex in unlike]),
+            )
 
     def _ask(self, what: Any, vertex: Ints, time: Floats) -> tuple[Floats, Floats, Bools]:
         """The answers at these vertices, at the sines of the directions among them, and which those are."""
@@ -87,6 +106,7 @@ class FillModel:
             "series": self.series,
             "kinds": self.kinds.tolist(),
             "origin": self.origin,
+            "extent": [None if np.isnan(ends).any() else ends.tolist() for ends in self.extent],
         }
         extra |= {"in_seconds": self.in_seconds, "weights": links.data.tolist()}
         self.estimator.method.save(
@@ -105,6 +125,8 @@ def load_model(path: str | os.PathLike[str], request: Request) -> FillModel:
         kinds = np.array(extra["kinds"], dtype=object)
         graph = edge_list_graph(len(kinds) + np.sum(kinds == "direction"), extra["edges"], extra["weights"])
         about = {name: extra[name] for name in ("series", "origin", "in_seconds")}
+        ends = extra.get("extent", [None] * len(kinds))
+        about["extent"] = np.array([one or [np.nan] * 2 for one in ends], dtype=float)
         return FillModel(kinds=kinds, estimator=Estimator(AUTO, method, graph), **about)
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error}); fit it again") from None
@@ -120,14 +142,17 @@ def learn(
 ) -> FillModel:
     """Tune on the samples, whose vertices number these `series` of the table."""
     turns, origin = kinds[series] == "direction", float(samples.time.min())
-    samples, n = _as_components(samples, turns, origin), len(series) + int(turns.sum())
+    extent = _extent(samples, kinds[series])
+    few = len(samples) + np.count_nonzero(turns[samples.vertex]) < FEWEST_TRIED and not request.save_model
+    name = "linear" if request.method == AUTO and few else request.method
+    samples = _as_components(detrended(samples, _trends(samples, kinds[series], name)), turns, origin)
+    n = len(series) + int(turns.sum())
     graph = None if network.graph is None else network.graph[series][:, series]
     if graph is not None and turns.any():
         graph = sparse.csr_array(sparse.block_diag([graph, graph[turns][:, turns]]))
     source = np.append(series, series[turns])
     metadata = _of_components(network.metadata, source, len(series), origin)
-    if request.method != AUTO or (len(samples) < FEWEST_TRIED and not request.save_model):
-        name = "linear" if request.method == AUTO else request.method
+    if name != AUTO:
         estimator = tune_named(name, samples, graph, n, metadata, request.seed)
     else:
         method = methods.Auto(minutes=request.minutes or DEFAULT_MINUTES, denoise=request.denoise)
@@ -136,7 +161,17 @@ def learn(
     _report_each(estimator, readings, network.metadata, source)
     names = [readings.labels.full_names[vertex] for vertex in series.tolist()]
     in_seconds = readings.tables[0].times.in_seconds
-    return FillModel(names, kinds[series], origin, in_seconds, estimator)
+    return FillModel(names, kinds[series], origin, in_seconds, estimator, extent)
+
+
+def _extent(samples: Samples, kinds: np.ndarray) -> Floats:
+    ends = pd.Series(samples.value).groupby(samples.vertex).agg(["min", "max"]).reindex(range(len(kinds)))
+    return np.where(np.isin(kinds, ("counter", "direction"))[:, None], np.nan, ends)
+
+
+def _trends(samples: Samples, kinds: np.ndarray, method: str) -> dict[int, Trend]:
+    """A named method gets the readings as they are: a trend would show an online one the future."""
+    return find_trends(samples.sorted(), kinds == "counter") if method == AUTO else {}
 
 
 def _report_each(estimator: Estimator, readings: Readings, metadata: Metadata, source: Ints) -> None:

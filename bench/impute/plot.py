@@ -26,7 +26,7 @@ def plot_bytes(filling: Filling, file_format: str) -> bytes:
         _draw_sensor(axes, filling, interval, int(vertex))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     if len(shown) < len(table.names):
-        figure.suptitle(f"The {len(shown)} most-filled of {len(table.names):,} sensors")
+        figure.suptitle(f"The {len(shown)} most-filled of {len(table.names):,} series")
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in a script that the font lacks.

@@ -10,6 +10,7 @@ from bench.arrays import groups
 from bench.errors import InputError
 from bench.impute.gaps import neighbours_in_time
 from bench.impute.request import Request
+from bench.impute.trends import is_reset
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.tables import Readings, Table, words
 from bench.tables.keys import is_unit_heading
@@ -242,7 +243,7 @@ def _kinds(samples: Samples, named: list[set[str]], lowest: Floats) -> np.ndarra
     direction = circle & ((named_directions(named) & angles) | wraps)
 
     # A meter may be replaced, or roll over, once in a long while.
-    resets = total((step < 0) & (value - lowest[vertex] < (value - step - lowest[vertex]) / 10))
+    resets = total(is_reset(value - step, value, lowest[vertex]))
     counter = (rises >= _ENOUGH / 2) & (count >= _ENOUGH) & (falls == resets) & (falls <= rises / 50)
     percent = (lowest >= 0) & (highest <= 100) & (called(_PERCENT) | (total(value == 100) >= 3))
     # A series with no readings is filled from the others, and takes the sign that they all have.

@@ -1,7 +1,7 @@
 """What each series is called: by its file, its keys and its column."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,8 @@ FILE, SENSOR, VARIABLE, COLUMN = "file", "sensor", "variable", "column"
 class Labels:
     #: A row of texts for each series, in columns such as "file", "sensor 0", "variable 0" and "column".
     parts: pd.DataFrame
+    #: For each text in "file", the name before the words that all the files share were taken off.
+    stems: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.parts)

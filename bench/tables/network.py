@@ -12,7 +12,7 @@ from bench.graphs import Adjacency, edge_list_graph
 from bench.metadata import Metadata
 from bench.samples import Floats, Ints
 from bench.tables.graph_files import SensorGraph, graph_of_points, read_graph
-from bench.tables.labels import COLUMN, VARIABLE, Labels
+from bench.tables.labels import COLUMN, FILE, VARIABLE, Labels
 from bench.tables.options import ReadOptions
 from bench.tables.readings import Readings
 from bench.tables.storage import Source
@@ -37,8 +37,12 @@ def read_network(
         return TableNetwork(_metadata(readings, labels.sensor_parts))
     # A graph's file names the sensors, which may be the keys, the columns, the files or whole series.
     own = [part for part in labels.sensor_parts if part in labels.varying]
-    for parts in dict.fromkeys(map(tuple, [own, labels.varying, *([part] for part in labels.parts)])):
-        sensor, names = pd.factorize(np.array(labels.joined(parts), dtype=object))
+    choices = dict.fromkeys(map(tuple, [own, labels.varying, *([part] for part in labels.parts)]))
+    namings = [(parts, labels.joined(parts)) for parts in choices]
+    if FILE in labels.parts:
+        namings.append(((FILE,), [labels.stems.get(name, name) for name in labels.parts[FILE]]))
+    for parts, texts in namings:
+        sensor, names = pd.factorize(np.array(texts, dtype=object))
         if not parts or (len(names) == 1 and refusal and len(labels) > 1):
             continue
         try:

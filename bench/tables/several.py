@@ -78,10 +78,12 @@ def _joined(tables: Sequence[Table], files: list[str]) -> tuple[Labels, list[Int
     order = (SENSOR, VARIABLE, COLUMN)
     parts = parts[sorted(parts, key=lambda part: (order.index(part.split()[0]), part))]
     sizes = [len(table.labels) for table in tables]
+    short = _without_common_words(files)
     if len(set(files)) > 1:
-        parts.insert(0, FILE, np.repeat(_without_common_words(files), sizes))
+        parts.insert(0, FILE, np.repeat(short, sizes))
     number = parts.groupby(list(parts), sort=False).ngroup().to_numpy()
-    return Labels(parts.drop_duplicates(ignore_index=True)), np.split(number, np.cumsum(sizes)[:-1])
+    labels = Labels(parts.drop_duplicates(ignore_index=True), dict(zip(short, files, strict=True)))
+    return labels, np.split(number, np.cumsum(sizes)[:-1])
 
 
 def _without_common_words(names: list[str]) -> list[str]:

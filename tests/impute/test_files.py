@@ -118,3 +118,28 @@ def test_beijing_and_italy(command, real_data):
     assert "132 series" in run.said and (filled >= 0).all(axis=None)
     run = command(real_data / "italy_air/AirQualityUCI.csv", "--missing=-200")
     assert "9,357 rows, 13 series" in run.said and "-200" not in "".join(run.lines())
+
+
+def test_a_graph_may_name_the_files_in_full(command):
+    for level in (1, 2):
+        station(level)[0].to_csv(f"MW-0{level}.csv")
+    for prefix in ("MW-0", "0"):
+        Path("coords.csv").write_text(f"name,x,y\n{prefix}1,0,0\n{prefix}2,0,1\n")
+        assert command("MW-01.csv", "MW-02.csv", "-o", "out", "--coords", "coords.csv").code == 0
+
+
+def test_absent_rows_are_counted_beside_blank_cells(command):
+    station(0)[0].drop(HOURS[50:60]).to_csv("in.csv")
+    assert "10 regular time(s) have no row" in command("in.csv").said
+    assert "have no row" not in command("in.csv", "--step", "1h").said
+
+
+def test_a_saved_model_warns_of_other_units_and_leaves_an_unread_counter(command):
+    table = station(0)[0].assign(kWh=np.arange(120.0) ** 1.1)
+    table.to_csv("in.csv")
+    assert "far outside" not in command("in.csv", "--save-model", "m.npz", method="auto").said
+    table.assign(kWh=table.kWh + 1e4).to_csv("later.csv")
+    assert "far outside" not in command("later.csv", "--model", "m.npz", method="auto").said
+    table.assign(pressure=table.pressure / 10, kWh=np.nan).to_csv("odd.csv")
+    done = command("odd.csv", "--model", "m.npz", method="auto")
+    assert "readings of 'pressure' lie far outside" in done.said and done.table().kWh.isna().all()

@@ -5,6 +5,8 @@ import pytest
 from bench.errors import InputError
 from bench.impute import impute
 from bench.impute.scaled import ScaledMethod
+from bench.impute.trends import find_trends
+from bench.samples import Samples
 
 RNG = np.random.default_rng(0)
 WAVE = np.sin(np.arange(120) / 5) + 0.05 * RNG.normal(size=120)
@@ -74,3 +76,20 @@ def test_an_unknown_name_is_refused():
         impute(gappy("a", WAVE), min={"b": 0})
     with pytest.raises(InputError, match="no series is called 'b'"):
         impute(gappy("a", WAVE), missing={"b": 99})
+
+
+def test_a_trend_starts_again_at_a_reset_and_goes_on_past_the_end():
+    meter = Samples([0] * 5, [0, 1, 2, 4, 5], [100, 101, 104, 0, 5])
+    trend = find_trends(meter, np.array([True]))[0]
+    assert trend.at(np.array([-1.0, 1, 4.5, 7])).tolist() == [97, 102, 2.5, 11]
+
+
+def test_a_meter_with_a_daily_cycle_is_filled_better_than_by_straight_lines():
+    hours = pd.date_range("2025-02-01", periods=480, freq="h")
+    use = 3 + 2.5 * np.sin(np.arange(480) * np.pi / 12) + np.random.default_rng(1).uniform(-0.5, 0.5, 480)
+    truth = pd.Series(5e4 + use.cumsum(), hours, name="kWh")
+    gaps = np.arange(480) % 101 // 8 == 6
+    meter = truth.mask(gaps)
+    filled, low, high = impute(meter, return_interval=True)
+    assert (filled - truth).abs().sum() < 0.3 * (meter.interpolate() - truth).abs().sum()
+    assert ((low <= truth) & (truth <= high))[gaps].mean() > 0.75
