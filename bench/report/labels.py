@@ -55,7 +55,7 @@ def setting_labels(settings: pd.DataFrame) -> pd.DataFrame:
     ]
     mask_names = settings["mask"].tolist()
     masks = list(map(_qualified, mask_names, _differences(mask_names, settings["mask_config"].tolist())))
-    options = _differences(data, configs)
+    options = _differences(data, configs, always=("pattern",))
     versions = _if_varied(sources, settings["data_fingerprint"].tolist(), "version {:.6}")
     datasets = list(map(_qualified, data, options, versions))
     ratios = [_number("ratio", ratio) for ratio in settings["ratio"]]
@@ -102,8 +102,11 @@ def _named(names: Sequence[str], configs: Sequence[str], keys: Sequence[str]) ->
     return list(map(_qualified, names, _if_varied(names, [picked[text] for text in configs], "{}")))
 
 
-def _differences(groups: Sequence[Hashable], configs: Sequence[str]) -> list[str]:
-    """For each JSON config, its values of the keys that vary within its group. Null (tuned) goes unsaid."""
+def _differences(groups: Sequence[Hashable], configs: Sequence[str], always: Sequence[str] = ()) -> list[str]:
+    """For each JSON config, its values of the keys that vary within its group, and of those in `always`.
+
+    Null (tuned) goes unsaid.
+    """
     members = defaultdict(set)
     for group, config in zip(groups, configs, strict=True):
         members[group].add(config)
@@ -112,7 +115,7 @@ def _differences(groups: Sequence[Hashable], configs: Sequence[str]) -> list[str
         parsed = {text: _settings(text) for text in texts}
         # A job that failed early may have no config, which is no difference worth spelling out.
         known = [set(settings) for settings in parsed.values() if settings]
-        shared = set.intersection(*known) if known else set()
+        shared = {one for one in set.intersection(*known) if one[0] not in always} if known else set()
         for text, settings in parsed.items():
             said[group, text] = ", ".join(
                 f"{key}={value}" for key, value in settings if (key, value) not in shared and value != "null"

@@ -25,6 +25,8 @@ class Matrix:
     metrics: pd.Series
     #: For each column that does not count all its settings, how many it leaves out.
     left_out: dict[str, int]
+    #: The labels of the entries that stand for a method which ran in several variants in their setting.
+    variants: list[str]
 
 
 def colour_class(ratio: float) -> int:
@@ -74,12 +76,14 @@ def matrix(board: pd.DataFrame, overall: pd.DataFrame) -> Matrix | None:
     # Ranked batch methods, then the others, and last those that are ranked on streams alone.
     batch, stream = (overall["label"][overall["kind"] == kind].tolist() for kind in ("batch", "stream"))
     order = dict.fromkeys([*batch, *(name for name in by_error if name not in stream), *stream])
+    rivalled = board[board["data_fingerprint"] != ""].duplicated(["order", "name"], keep=False)
     layout = {"index": [name for name in order if name in by_error], "columns": list(n_settings)}
     return Matrix(
         ratios.unstack().reindex(**layout),
         texts.unstack().reindex(**layout).fillna(""),
         columns["metric"].unique(),
         left_out,
+        entries["label"][rivalled.reindex(entries.index)].unique().tolist(),
     )
 
 

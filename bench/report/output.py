@@ -112,7 +112,7 @@ def _write_overview(report: Report, folder: Path) -> list[tuple[str, str]]:
         remove_if_ours(folder / OVERVIEW)
         return []
     methods = plotted_methods(report.overall)
-    right = f"On the right. {trade_off_caption(methods)}" if len(methods) else ""
+    right = f"Error against time: {trade_off_caption(methods)}" if len(methods) else ""
     footer = " ".join([*report.matrix_tables[0].notes, right, report.origin])
     write_atomically(folder / OVERVIEW, render(partial(overview, report.matrix, methods, footer)))
     return [(f"{MATRIX_TITLE}, and error against time", OVERVIEW)]

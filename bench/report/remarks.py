@@ -65,5 +65,5 @@ def _spent(trainings: list[dict[str, Any]]) -> str:
     for key, (form, unit) in _SPENT.items():
         if values := [x for details in trainings if isinstance(x := details.get(key), int | float)]:
             ends = dict.fromkeys(form.format(x) for x in (min(values), max(values)))
-            parts.append(f"{' to '.join(ends)} {unit}")
+            parts.append(f"{' to '.join('under 0.1' if end == '0.0' else end for end in ends)} {unit}")
     return ", ".join(parts)

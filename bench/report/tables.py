@@ -129,6 +129,8 @@ def matrix_table(matrix: Matrix) -> ReportTable:
         "Blank: it was not run.",
         f"By {'; '.join(used) if len(used) > 1 else metrics.iloc[0]}.",
     ]
+    if matrix.variants:
+        notes.append(f"Where a method ran in several variants, these count: {'; '.join(matrix.variants)}.")
     if matrix.left_out:
         counts = ", ".join(f"{n} of {column}" for column, n in matrix.left_out.items())
         notes.append(f"Settings left out, as the column's leading method did not run in them: {counts}.")

@@ -162,3 +162,8 @@ def test_a_table_saved_before_the_new_columns_still_reports(run, rows):
 def test_latest_keeps_a_setting_under_its_newest_protocol(run, rows):
     table = rows(run("a", [1.0]), run("a", [2.0], ratio=0.2), run("a", [3.0], protocol_source="new"))
     assert sorted(latest_versions(table)["relative_mse"]) == [2, 3]
+
+
+def test_a_title_names_the_pattern_even_if_it_is_the_only_one(run, report_of):
+    board = report_of(run("a", [1.0], data_config={"pattern": "point10", "windows": True})).board
+    assert board["setting"].iloc[0].startswith("toy (pattern=point10), ")

@@ -79,6 +79,11 @@ def test_a_method_has_one_row_and_its_best_variant_is_not_picked(run, meeting, r
     assert "Variants left out: a (tune_on=observed)" in report.overall["notes"][0]
 
 
+def test_the_matrix_names_the_variant_that_it_counts(run, report_of):
+    tries = [run("net", [error], config={"steps": steps}) for steps, error in [(10, 4.0), (150, 2.0)]]
+    assert "net (steps=10)." in report_of(run("linear", [1.0]), *tries).matrix_tables[0].notes[-1]
+
+
 def test_streams_and_strangers_are_ranked_apart_and_hindsight_not_at_all(meeting, report_of):
     stream = {"data": "flow", "stream": True}
     overall = report_of(
