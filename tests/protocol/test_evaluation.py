@@ -128,7 +128,7 @@ def test_training_is_masked_and_noisy():
 def test_given_uses_the_training_split_whole_and_reports_the_real_ratio():
     setting = protocol(replace(DATA, hidden=np.arange(240) % 4 == 0), mask=Given(), noise=0, ratio=0.1)
     assert triples(setting.training()) == triples(DATA.train)
-    assert setting.ratio == 0.75 and "ratio cannot be set" in setting.notes[-1]
+    assert setting.ratio == 0.75 and "whatever the ratio: 75.0%" in setting.notes[-1]
 
 
 def test_a_correlation_graph_and_the_trials_do_not_depend_on_earlier_training_steps():
