@@ -25,14 +25,14 @@ _MOST_SETS = 500
 def one_per_method(board: pd.DataFrame) -> pd.DataFrame:
     """In each setting, the entry that stands for each method. Those tuned in hindsight never do.
 
-    Errors play no part in the choice: it is the present code, in the configuration that ran in most
-    settings, and then the one that ran first.
+    Errors play no part in the choice: it is the present code, in the configuration that has most
+    runs, over all settings and seeds, and then the one that ran first.
     """
     entries = board[~board["hindsight"] & (board["data_fingerprint"] != "")]
     variant = entries.groupby("label")
     preference = entries.assign(
         stale=~entries["present_code"],
-        rarity=-variant["order"].transform("size"),
+        rarity=-variant["seeds"].transform("sum"),
         retuned=entries["tune_on"] != "train",
         since=variant["created"].transform("min"),
     )

@@ -79,6 +79,12 @@ def test_a_method_has_one_row_and_its_best_variant_is_not_picked(run, meeting, r
     assert "Variants left out: a (tune_on=observed)" in report.overall["notes"][0]
 
 
+def test_a_variant_on_many_seeds_counts_before_one_on_a_few_more_settings(run, report_of):
+    tuned = [run("net", [2.0], config={"mu": None}, seed=seed) for seed in range(3)]
+    fixed = [run("net", [3.0], config={"mu": 1}, ratio=ratio) for ratio in (0.2, 0.5)]
+    assert report_of(run("linear", [1.0]), *fixed, *tuned).matrix.variants == ["net"]
+
+
 def test_the_matrix_names_the_variant_that_it_counts(run, report_of):
     tries = [run("net", [error], config={"steps": steps}) for steps, error in [(10, 4.0), (150, 2.0)]]
     assert "net (steps=10)." in report_of(run("linear", [1.0]), *tries).matrix_tables[0].notes[-1]
