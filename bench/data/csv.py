@@ -13,10 +13,10 @@ from bench.data.dataset import Dataset
 from bench.errors import InputError
 from bench.samples import Samples
 from bench.tables import Readings, ReadOptions, TableNetwork, read_network, read_or_advise, read_readings
-from bench.tables.cubes import Cube, is_netcdf, open_netcdf
 from bench.tables.data_graph import graph_from_readings
 from bench.tables.options import as_settings, flags_as_keys
-from bench.tables.suspects import screen
+from bench.tables.series.cubes import Cube, is_netcdf, open_netcdf
+from bench.tables.series.suspects import screen
 
 #: Without a graph file, this share of the moments gives the graph, and is never scored.
 _GRAPH_SHARE = 0.25

@@ -56,7 +56,7 @@ def _run(arguments: argparse.Namespace) -> None:
     from bench.impute.outputs import Outputs
     from bench.impute.request import Request
     from bench.tables import ReadOptions, read_or_advise, read_readings
-    from bench.tables.cubes import Cube, is_netcdf, open_netcdf
+    from bench.tables.series.cubes import Cube, is_netcdf, open_netcdf
 
     given: dict[str, Any] = vars(arguments)
     with_std = any(given[name] for name in ("std", "lower", "upper", "plot"))

@@ -9,17 +9,17 @@ import pandas as pd
 from bench.errors import InputError
 from bench.samples import Floats
 from bench.tables import Readings, ReadOptions, read_readings
-from bench.tables.columns import column_kinds
-from bench.tables.cubes import Cube
-from bench.tables.frames import from_frame, has_own_index
-from bench.tables.layout import NoTimeError
-from bench.tables.proposal import Layout
-from bench.tables.readings import as_readings
-from bench.tables.rewrite import with_values
-from bench.tables.sheet import Sheet
-from bench.tables.table import read_table
-from bench.tables.time_columns import evident_times
+from bench.tables.formats.frames import from_frame, has_own_index
+from bench.tables.formats.sheet import Sheet
+from bench.tables.series.columns import column_kinds
+from bench.tables.series.cubes import Cube
+from bench.tables.series.layout import NoTimeError
+from bench.tables.series.proposal import Layout
+from bench.tables.series.readings import as_readings
+from bench.tables.series.table import read_table
+from bench.tables.times.candidates import evident_times
 from bench.tables.words import is_called_time
+from bench.tables.writing.rewrite import with_values
 
 _INDEX = "(index)"
 

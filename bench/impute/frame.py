@@ -18,8 +18,8 @@ from bench.impute.job import fill, log
 from bench.impute.request import Request
 from bench.impute.timeline import Duration
 from bench.tables import ReadOptions, read_or_advise
+from bench.tables.formats.storage import Source
 from bench.tables.options import flags_as_keys
-from bench.tables.storage import Source
 
 _KEYWORDS = [field.name for kind in (ReadOptions, Request) for field in fields(kind)]
 

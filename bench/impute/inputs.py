@@ -11,8 +11,8 @@ from bench.impute.request import Request
 from bench.impute.timeline import read_duration, regular_times
 from bench.samples import Bools, Floats
 from bench.tables import Readings, ReadOptions, Table, TableNetwork, read_network, read_times
-from bench.tables.network import network_at
-from bench.tables.rewrite import at_times
+from bench.tables.graphs.network import network_at
+from bench.tables.writing.rewrite import at_times
 
 log = logging.getLogger("bench.impute")
 

@@ -14,7 +14,7 @@ from bench.impute.request import Request
 from bench.impute.timeline import read_duration
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.tables import Readings
-from bench.tables.suspects import screen
+from bench.tables.series.suspects import screen
 from bench.tables.words import listed
 
 log = logging.getLogger("bench.impute")

@@ -16,15 +16,15 @@ from bench.impute.digits import rounded, significant
 from bench.impute.job import Filling
 from bench.samples import Floats
 from bench.tables import Readings, Table
-from bench.tables.archives import zip_bytes
-from bench.tables.cubes import Cube, netcdf_bytes
-from bench.tables.delimited import looks_like_formula
-from bench.tables.labels import FILE
-from bench.tables.rewrite import stacked, with_values
-from bench.tables.sheet import Sheet
-from bench.tables.storage import format_of, sheet_bytes
+from bench.tables.formats.archives import zip_bytes
+from bench.tables.formats.delimited import looks_like_formula
+from bench.tables.formats.sheet import Sheet
+from bench.tables.formats.storage import format_of, sheet_bytes
+from bench.tables.series.cubes import Cube, netcdf_bytes
+from bench.tables.series.labels import FILE
 from bench.tables.words import listed
-from bench.tables.workbook_cells import with_native_cells
+from bench.tables.writing.rewrite import stacked, with_values
+from bench.tables.writing.workbook_cells import with_native_cells
 
 log = logging.getLogger("bench.impute")
 
@@ -78,7 +78,7 @@ class Outputs:
                     self._check([file])
                 _require_alike([target.tables[i] for i in members], file)
                 if format_of(file) == "excel":
-                    from bench.tables.excel import check_size
+                    from bench.tables.formats.excel import check_size
 
                     check_size(_one_sheet([target.tables[i].sheet for i in members], target))
 

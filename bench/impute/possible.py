@@ -13,9 +13,9 @@ from bench.impute.request import Request
 from bench.impute.trends import is_reset
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.tables import Readings, Table, words
-from bench.tables.keys import is_unit_heading
-from bench.tables.sheet import as_text
-from bench.tables.suspects import by_series
+from bench.tables.formats.sheet import as_text
+from bench.tables.series.keys import is_unit_heading
+from bench.tables.series.suspects import by_series
 
 _SAID = {
     "nonnegative": "never negative",

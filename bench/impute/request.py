@@ -10,8 +10,8 @@ import numpy as np
 from bench.errors import InputError, require_choice, require_number
 from bench.impute.catalogue import AUTO, KINDS, method_names
 from bench.impute.timeline import Duration
+from bench.tables.formats.storage import Source
 from bench.tables.options import as_settings
-from bench.tables.storage import Source
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,8 +10,8 @@ import numpy as np
 from bench.errors import InputError
 from bench.samples import Floats
 from bench.tables import Table, limits
-from bench.tables.dates import DAY
-from bench.tables.times import Times
+from bench.tables.times.dates import DAY
+from bench.tables.times.times import Times
 
 Duration = str | float | dt.timedelta
 

@@ -5,7 +5,7 @@ from bench.errors import InputError
 from bench.samples import Samples
 from bench.tables import ReadOptions
 from bench.tables.data_graph import graph_from_readings
-from bench.tables.graph_files import read_graph
+from bench.tables.graphs.files import read_graph
 
 SENSORS = ["001001", "Café", "north"]
 COORDS = "id,lat,lon\n001001,60,10\nCafé,60,11\nnorth,61,10\n"

@@ -8,7 +8,7 @@ import pytest
 
 from bench.errors import InputError, TooLargeError
 from bench.tables import ReadOptions, limits, read_readings
-from bench.tables.suspects import screen
+from bench.tables.series.suspects import screen
 
 WIDE = "time,Café,001001\n2024-03-01 00:00,1.5,1020.25\n2024-03-13 13:30,,7\n2024-03-14 02:00,-2.5,8\n"
 LONG = (

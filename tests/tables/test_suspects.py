@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bench.samples import Samples
-from bench.tables.suspects import find_codes, find_stuck
+from bench.tables.series.suspects import find_codes, find_stuck
 
 RNG = np.random.default_rng(0)
 WAVE = (10 + 5 * np.sin(np.arange(300) / 4) + RNG.normal(size=300)).round(1)

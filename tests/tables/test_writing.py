@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bench.tables import read_readings
-from bench.tables.rewrite import at_times, with_values
-from bench.tables.storage import format_of, sheet_bytes
+from bench.tables.formats.storage import format_of, sheet_bytes
+from bench.tables.writing.rewrite import at_times, with_values
 
 
 def read_table(path):

@@ -7,8 +7,10 @@ import numpy as np
 from bench.errors import InputError
 from bench.tables import words
 from bench.tables.choices import UnsettledError
-from bench.tables.columns import is_constant_within, role_of, tick_columns
-from bench.tables.keys import (
+from bench.tables.formats.sheet import Sheet, as_text
+from bench.tables.options import ReadOptions
+from bench.tables.series.columns import is_constant_within, role_of, tick_columns
+from bench.tables.series.keys import (
     TOLERATED,
     Rows,
     is_value_heading,
@@ -16,11 +18,9 @@ from bench.tables.keys import (
     separating_keys,
     splits_series,
 )
-from bench.tables.options import ReadOptions
-from bench.tables.sheet import Sheet, as_text
-from bench.tables.time_columns import Columns, evident_times
-from bench.tables.time_reading import parse_times
-from bench.tables.times import Times
+from bench.tables.times.candidates import Columns, evident_times
+from bench.tables.times.reading import parse_times
+from bench.tables.times.times import Times
 
 #: So few repeated rows are let through with a warning, however short the table.
 _FEW_REPEATS = 3

@@ -10,9 +10,9 @@ import pandas as pd
 from bench.errors import InputError
 from bench.tables import limits, words
 from bench.tables.choices import UnsettledError
-from bench.tables.dates import is_clock, is_date
-from bench.tables.numbers import is_missing, is_number
-from bench.tables.sheet import Sheet, as_text
+from bench.tables.formats.sheet import Sheet, as_text
+from bench.tables.series.numbers import is_missing, is_number
+from bench.tables.times.dates import is_clock, is_date
 
 _PROBE_ROWS = 200
 _PROBE_COLUMNS = 60

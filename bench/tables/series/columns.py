@@ -7,9 +7,9 @@ import numpy as np
 
 from bench.samples import Floats, Ints
 from bench.tables import words
-from bench.tables.dates import is_clock, is_date
-from bench.tables.numbers import Cells
-from bench.tables.sheet import Sheet
+from bench.tables.formats.sheet import Sheet
+from bench.tables.series.numbers import Cells
+from bench.tables.times.dates import is_clock, is_date
 
 _PROBE_ROWS = 200
 #: A quality code takes at most this many values; a quantity that happens to be called a status takes more.

@@ -10,19 +10,19 @@ from bench.errors import InputError
 from bench.samples import Floats, Ints
 from bench.tables import limits
 from bench.tables.choices import UnsettledError
-from bench.tables.columns import column_kinds
-from bench.tables.keys import is_variable
-from bench.tables.labels import COLUMN, SENSOR, VARIABLE, Labels
-from bench.tables.layout import find_layout
-from bench.tables.numbers import is_missing
+from bench.tables.formats.sheet import Sheet, as_text
+from bench.tables.formats.storage import Source, read_sheet
 from bench.tables.options import ReadOptions
-from bench.tables.proposal import ROW_NUMBERS, Layout
-from bench.tables.sheet import Sheet, as_text
-from bench.tables.storage import Source, read_sheet
-from bench.tables.time_columns import combined, evident_times
-from bench.tables.time_reading import parse_times
-from bench.tables.times import Times
-from bench.tables.values import Values, read_values
+from bench.tables.series.columns import column_kinds
+from bench.tables.series.keys import is_variable
+from bench.tables.series.labels import COLUMN, SENSOR, VARIABLE, Labels
+from bench.tables.series.layout import find_layout
+from bench.tables.series.numbers import is_missing
+from bench.tables.series.proposal import ROW_NUMBERS, Layout
+from bench.tables.series.values import Values, read_values
+from bench.tables.times.candidates import combined, evident_times
+from bench.tables.times.reading import parse_times
+from bench.tables.times.times import Times
 from bench.tables.words import listed, quoted
 
 

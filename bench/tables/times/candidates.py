@@ -8,10 +8,10 @@ import pandas as pd
 
 from bench.samples import Ints
 from bench.tables import words
-from bench.tables.columns import is_key_heading, numbers_in
-from bench.tables.dates import clock_seconds, match_stamp
-from bench.tables.sheet import Sheet
-from bench.tables.time_parts import CLOCK_PARTS, named_parts
+from bench.tables.formats.sheet import Sheet
+from bench.tables.series.columns import is_key_heading, numbers_in
+from bench.tables.times.dates import clock_seconds, match_stamp
+from bench.tables.times.parts import CLOCK_PARTS, named_parts
 
 Columns = tuple[int, ...]
 _END = frozenset(("end", "ende", "fin", "stop", "to", "until", "bis"))

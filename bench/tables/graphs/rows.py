@@ -9,8 +9,8 @@ import numpy as np
 from bench.errors import InputError
 from bench.samples import Ints
 from bench.tables import words
-from bench.tables.numbers import is_number
-from bench.tables.sheet import Sheet, as_text
+from bench.tables.formats.sheet import Sheet, as_text
+from bench.tables.series.numbers import is_number
 
 _PROBE_ROWS = 100
 _HEADINGS = words.SENSOR | words.LATITUDE | words.LONGITUDE | words.SOURCE | words.TARGET | words.WEIGHT

@@ -11,13 +11,13 @@ from bench.errors import InputError
 from bench.progress import progress
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.tables import limits
-from bench.tables.archives import read_each
-from bench.tables.labels import COLUMN, Labels
+from bench.tables.formats.archives import read_each
+from bench.tables.formats.sheet import Sheet
+from bench.tables.formats.storage import Source, read_sheets
 from bench.tables.options import ReadOptions
-from bench.tables.several import join_tables, options_for
-from bench.tables.sheet import Sheet
-from bench.tables.storage import Source, read_sheets
-from bench.tables.table import Table, read_table
+from bench.tables.series.labels import COLUMN, Labels
+from bench.tables.series.several import join_tables, options_for
+from bench.tables.series.table import Table, read_table
 from bench.tables.words import fold, listed, quoted
 
 

@@ -15,11 +15,11 @@ import pandas as pd
 
 from bench.errors import InputError
 from bench.tables import limits
-from bench.tables.archives import is_workbook, read_each, read_members
-from bench.tables.delimited import delimited_bytes, read_delimited
-from bench.tables.frames import from_frame, parquet_bytes, read_parquet
+from bench.tables.formats.archives import is_workbook, read_each, read_members
+from bench.tables.formats.delimited import delimited_bytes, read_delimited
+from bench.tables.formats.frames import from_frame, parquet_bytes, read_parquet
+from bench.tables.formats.sheet import Sheet
 from bench.tables.options import ReadOptions
-from bench.tables.sheet import Sheet
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sheet
 _FORMATS = {
@@ -92,7 +92,7 @@ def _parse(raw: bytes, name: str, options: ReadOptions) -> Sheet:
     if raw.startswith(b"PAR1") and b"\0" in raw:
         return read_parquet(raw, name)
     if raw.startswith(b"PK\x03\x04"):
-        from bench.tables.excel import read_excel
+        from bench.tables.formats.excel import read_excel
 
         return read_excel(raw, name, options)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -128,7 +128,7 @@ def format_of(path: Path) -> str:
 
 def sheet_bytes(sheet: Sheet, path: Path) -> bytes:
     if format_of(path) == "excel":
-        from bench.tables.excel import excel_bytes
+        from bench.tables.formats.excel import excel_bytes
 
         content = excel_bytes(sheet)
     elif format_of(path) == "parquet":

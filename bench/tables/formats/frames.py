@@ -8,7 +8,7 @@ import pandas as pd
 
 from bench.errors import BenchError, InputError
 from bench.tables import limits
-from bench.tables.sheet import Sheet, as_text
+from bench.tables.formats.sheet import Sheet, as_text
 
 
 def from_frame(frame: pd.DataFrame, name: str, *, with_index: bool | None = None) -> Sheet:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench.samples import Bools, Floats, Ints, Samples
-from bench.tables.labels import COLUMN, VARIABLE
-from bench.tables.readings import Readings
+from bench.tables.series.labels import COLUMN, VARIABLE
+from bench.tables.series.readings import Readings
 from bench.tables.words import listed, quoted
 
 #: Nines, and the ends of the usual integer types.

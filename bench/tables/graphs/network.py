@@ -11,11 +11,11 @@ from bench.errors import InputError
 from bench.graphs import Adjacency, edge_list_graph
 from bench.metadata import Metadata
 from bench.samples import Floats, Ints
-from bench.tables.graph_files import SensorGraph, graph_of_points, read_graph
-from bench.tables.labels import COLUMN, FILE, VARIABLE, Labels
+from bench.tables.formats.storage import Source
+from bench.tables.graphs.files import SensorGraph, graph_of_points, read_graph
 from bench.tables.options import ReadOptions
-from bench.tables.readings import Readings
-from bench.tables.storage import Source
+from bench.tables.series.labels import COLUMN, FILE, VARIABLE, Labels
+from bench.tables.series.readings import Readings
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,12 @@ from bench.errors import InputError
 from bench.graphs import Adjacency, edge_list_graph, knn_graph
 from bench.samples import Floats
 from bench.tables import words
-from bench.tables.columns import column_kinds
-from bench.tables.graph_rows import match_sensors, other_names, require_all, with_header
-from bench.tables.numbers import is_number, read_numbers
+from bench.tables.formats.sheet import Sheet
+from bench.tables.formats.storage import Source, read_sheet
+from bench.tables.graphs.rows import match_sensors, other_names, require_all, with_header
 from bench.tables.options import ReadOptions
-from bench.tables.sheet import Sheet
-from bench.tables.storage import Source, read_sheet
+from bench.tables.series.columns import column_kinds
+from bench.tables.series.numbers import is_number, read_numbers
 
 _NEIGHBOURS = 5
 #: Keeps a remote sensor, whose weights would vanish, in touch with its neighbours.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bench.samples import Floats
-from bench.tables.zones import offsets_in
+from bench.tables.times.zones import offsets_in
 
 #: From local times and their offsets, the new cells of each time column.
 Speller = Callable[[Floats, Floats], list[Any]]

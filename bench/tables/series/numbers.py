@@ -12,7 +12,7 @@ import pandas as pd
 from bench.errors import InputError
 from bench.samples import Bools, Floats
 from bench.tables.choices import UnsettledError
-from bench.tables.sheet import Sheet, as_text
+from bench.tables.formats.sheet import Sheet, as_text
 from bench.tables.words import quoted
 
 _MISSING = frozenset(

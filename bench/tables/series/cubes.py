@@ -12,13 +12,13 @@ import pandas as pd
 from bench.errors import BenchError, InputError
 from bench.samples import Floats
 from bench.tables import limits, words
-from bench.tables.frames import from_frame
-from bench.tables.labels import COLUMN, SENSOR, Labels
+from bench.tables.formats.frames import from_frame
+from bench.tables.formats.sheet import as_text
 from bench.tables.options import ReadOptions
-from bench.tables.proposal import Layout
-from bench.tables.readings import Readings, as_readings
-from bench.tables.sheet import as_text
-from bench.tables.table import Table, read_table
+from bench.tables.series.labels import COLUMN, SENSOR, Labels
+from bench.tables.series.proposal import Layout
+from bench.tables.series.readings import Readings, as_readings
+from bench.tables.series.table import Table, read_table
 
 _PACKING = ("dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 _NOT_READINGS = words.FLAG | {"bnds", "bounds", "lat", "latitude", "lon", "longitude"}

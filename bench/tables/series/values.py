@@ -8,9 +8,9 @@ import pandas as pd
 
 from bench.samples import Bools, Floats, Ints
 from bench.tables.choices import UnsettledError
-from bench.tables.numbers import Cells, read_number
+from bench.tables.formats.sheet import Sheet
 from bench.tables.options import ReadOptions
-from bench.tables.sheet import Sheet
+from bench.tables.series.numbers import Cells, read_number
 from bench.tables.words import listed, quoted
 
 #: A column with more unknown words than this holds text, and not codes for gaps.

@@ -10,12 +10,12 @@ import pandas as pd
 from bench.errors import InputError
 from bench.samples import Floats, Ints
 from bench.tables import limits
-from bench.tables.columns import column_kinds, is_constant_within, role_of
-from bench.tables.numbers import spell_number
+from bench.tables.formats.sheet import Sheet
 from bench.tables.options import ReadOptions
-from bench.tables.sheet import Sheet
-from bench.tables.table import Table
-from bench.tables.time_reading import parse_times
+from bench.tables.series.columns import column_kinds, is_constant_within, role_of
+from bench.tables.series.numbers import spell_number
+from bench.tables.series.table import Table
+from bench.tables.times.reading import parse_times
 
 
 def with_values(table: Table, values: Floats, *, as_text: bool, are_readings: bool = True) -> Sheet:

@@ -12,11 +12,11 @@ import pandas as pd
 from bench.errors import InputError
 from bench.samples import Ints
 from bench.tables.choices import UnsettledError
-from bench.tables.keys import TOLERATED
-from bench.tables.labels import COLUMN, FILE, SENSOR, VARIABLE, Labels
+from bench.tables.formats.sheet import Sheet
 from bench.tables.options import ReadOptions
-from bench.tables.sheet import Sheet
-from bench.tables.table import Table
+from bench.tables.series.keys import TOLERATED
+from bench.tables.series.labels import COLUMN, FILE, SENSOR, VARIABLE, Labels
+from bench.tables.series.table import Table
 from bench.tables.words import listed
 
 _MONTHS = "|".join([*calendar.month_name[1:], *calendar.month_abbr[1:]])

@@ -11,9 +11,9 @@ import pandas as pd
 from bench.errors import InputError
 from bench.samples import Floats
 from bench.tables import words
-from bench.tables.dates import DAY, Spelling, clock_seconds, match_stamp
-from bench.tables.numbers import Cells, read_numbers, spell_number
-from bench.tables.sheet import Sheet
+from bench.tables.formats.sheet import Sheet
+from bench.tables.series.numbers import Cells, read_numbers, spell_number
+from bench.tables.times.dates import DAY, Spelling, clock_seconds, match_stamp
 
 #: From seconds, the new cells of each column.
 PartSpeller = Callable[[Floats], list[Any]]

@@ -18,9 +18,9 @@ from openpyxl.utils import get_column_letter
 
 from bench.errors import BenchError, InputError
 from bench.tables import limits
-from bench.tables.header import split_rows
+from bench.tables.formats.header import split_rows
+from bench.tables.formats.sheet import Sheet, as_text
 from bench.tables.options import ReadOptions
-from bench.tables.sheet import Sheet, as_text
 from bench.tables.words import fold, listed, quoted
 
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384

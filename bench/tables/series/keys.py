@@ -9,11 +9,11 @@ import pandas as pd
 
 from bench.samples import Floats, Ints
 from bench.tables import words
-from bench.tables.columns import is_constant_within, is_key_heading, numbers_in
-from bench.tables.dates import is_zone
-from bench.tables.numbers import Cells
-from bench.tables.sheet import Sheet
-from bench.tables.time_columns import Columns, combined
+from bench.tables.formats.sheet import Sheet
+from bench.tables.series.columns import is_constant_within, is_key_heading, numbers_in
+from bench.tables.series.numbers import Cells
+from bench.tables.times.candidates import Columns, combined
+from bench.tables.times.dates import is_zone
 
 #: Real logs repeat a few rows, as when the clocks go back. Beyond this share, there is another series.
 TOLERATED = 0.05

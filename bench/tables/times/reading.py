@@ -10,15 +10,16 @@ import pandas as pd
 
 from bench.errors import InputError
 from bench.samples import Floats, Ints
-from bench.tables import dates, words
-from bench.tables.dates import DAY, EPOCH, Spelling
-from bench.tables.numbers import is_missing, is_number, read_numbers, spell_number
+from bench.tables import words
+from bench.tables.formats.sheet import Sheet, as_text
 from bench.tables.options import ReadOptions
-from bench.tables.sheet import Sheet, as_text
-from bench.tables.time_parts import read_calendar, read_clock, round_days, split_parts
-from bench.tables.times import Times
+from bench.tables.series.numbers import is_missing, is_number, read_numbers, spell_number
+from bench.tables.times import dates
+from bench.tables.times.dates import DAY, EPOCH, Spelling
+from bench.tables.times.parts import read_calendar, read_clock, round_days, split_parts
+from bench.tables.times.times import Times
+from bench.tables.times.zones import local_offsets
 from bench.tables.words import quoted
-from bench.tables.zones import local_offsets
 
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}

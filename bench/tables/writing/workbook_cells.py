@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bench.errors import InputError
-from bench.tables.columns import column_kinds
-from bench.tables.dates import DAY, EPOCH
+from bench.tables.formats.sheet import Sheet
 from bench.tables.options import ReadOptions
-from bench.tables.rewrite import with_columns
-from bench.tables.sheet import Sheet
-from bench.tables.table import Table
-from bench.tables.time_parts import read_clock
-from bench.tables.time_reading import parse_times
+from bench.tables.series.columns import column_kinds
+from bench.tables.series.table import Table
+from bench.tables.times.dates import DAY, EPOCH
+from bench.tables.times.parts import read_clock
+from bench.tables.times.reading import parse_times
+from bench.tables.writing.rewrite import with_columns
 
 #: Excel's calendar is wrong before March 1900, and has no earlier year.
 _EARLIEST = (dt.datetime(1900, 3, 1) - EPOCH).total_seconds()

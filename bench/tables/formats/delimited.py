@@ -14,11 +14,11 @@ import pandas as pd
 
 from bench.errors import InputError
 from bench.tables import limits
-from bench.tables.encoding import BOM, decode
-from bench.tables.header import split_rows
-from bench.tables.numbers import is_number
+from bench.tables.formats.encoding import BOM, decode
+from bench.tables.formats.header import split_rows
+from bench.tables.formats.sheet import Dialect, Sheet, as_text
 from bench.tables.options import ReadOptions
-from bench.tables.sheet import Dialect, Sheet, as_text
+from bench.tables.series.numbers import is_number
 
 # In order of trust: a comma may be a decimal mark, and a tab is never anything but a separator.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}

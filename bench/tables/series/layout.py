@@ -12,15 +12,15 @@ import numpy as np
 from bench.errors import InputError
 from bench.tables import words
 from bench.tables.choices import UnsettledError
-from bench.tables.columns import column_kinds
-from bench.tables.keys import (
+from bench.tables.formats.sheet import Sheet
+from bench.tables.options import ReadOptions
+from bench.tables.series.columns import column_kinds
+from bench.tables.series.keys import (
     smoothing,
 )
-from bench.tables.options import ReadOptions
-from bench.tables.proposal import ROW_NUMBERS, CrowdedError, Layout, Proposer
-from bench.tables.sheet import Sheet
-from bench.tables.time_columns import Columns, evident_times, possible_times
-from bench.tables.times import Times
+from bench.tables.series.proposal import ROW_NUMBERS, CrowdedError, Layout, Proposer
+from bench.tables.times.candidates import Columns, evident_times, possible_times
+from bench.tables.times.times import Times
 
 
 class NoTimeError(UnsettledError):

@@ -1,0 +1,1 @@
+"""The sensors' places and links, matched to the series."""

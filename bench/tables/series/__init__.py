@@ -1,0 +1,1 @@
+"""From a `Sheet` and its times to named series of readings."""

@@ -1,0 +1,1 @@
+"""Which cells of a `Sheet` hold the time, and what time they say."""
