@@ -48,7 +48,7 @@ options:
   hydra/sweeper=optuna   search for settings, such as 'method.mu=tag(log,interval(1e-4,1))'
 
 see also:
-  python -m bench.report RESULTS_DIR    tables, figures and an HTML page
+  python -m bench.report FOLDER...      tables, figures and an HTML page
   python -m bench.impute IN -o OUT      fill the gaps in your own table"""
 
 

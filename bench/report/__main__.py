@@ -1,24 +1,28 @@
-"""python -m bench.report RESULTS_DIR [-o OUT_DIR]"""
+"""python -m bench.report FOLDER... [-o OUT_DIR]"""
 
 import argparse
 import io
 import sys
 import warnings
+from collections import ChainMap
 from collections.abc import Sequence
 from pathlib import Path
 
-from bench.errors import BenchError, InputError
+import pandas as pd
+
+from bench.errors import BenchError, InputError, require_choice
 from bench.report.content import Report
-from bench.report.leaderboard import HEADINGS
-from bench.report.output import PAGE, as_text, data_tables, write_files
+from bench.report.metrics import DIRECTIONS, HEADINGS
+from bench.report.output import PAGE, PAPER, as_text, data_tables, write_files
 from bench.report.pooling import pool
-from bench.results import load_curves, load_results, load_traces
+from bench.results import layout, load_curves, load_traces
+from bench.results.load import as_table, stored_trials
 from bench.results.versions import latest_versions
 from bench.terminal import silence_stdout
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
+    options = _parser().parse_intermixed_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
@@ -36,23 +40,42 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _report(options: argparse.Namespace) -> None:
-    rows = load_results(options.results_dir)
-    if rows.empty:
-        raise InputError(f"{options.results_dir} holds no results. Give the results_dir of a run.")
+    folders = [folder.expanduser() for folder in options.folders]
+    rows = as_table(stored_trials(folders))
+    for folder in folders:
+        if rows.empty or not layout.find(folder, layout.TRIALS):
+            raise InputError(f"{folder} holds no results. Give the results_dir of a run.")
     if options.latest:
         rows = latest_versions(rows)
-    folder = (options.out_dir or options.results_dir / "report").expanduser()
-    report = Report(pool(rows, options.by_seed), options.metric)
-    figures = write_files(report, folder, load_traces(options.results_dir))
-    print(f"{as_text(report)}\n\nReport: {(folder / PAGE).absolute()}", flush=True)
+    methods, data = (
+        _names("--methods", options.methods, rows["method"]),
+        _names("--data", options.data, rows["data"]),
+    )
+    rows = rows[rows["method"].isin(methods or rows["method"]) & rows["data"].isin(data or rows["data"])]
+    if rows.empty:
+        raise InputError(f"there are no results of {' or '.join(methods)} on {' or '.join(data)}")
+    out_dir = (options.out_dir or folders[0] / "report").expanduser().absolute()
+    report = Report(pool(rows, options.by_seed), options.metric, options.better, methods)
+    traces = ChainMap(*map(load_traces, folders))
+    figures = write_files(report, out_dir, traces)
+    print(f"{as_text(report)}\n\nTable for a paper: {out_dir / PAPER}\nReport: {out_dir / PAGE}", flush=True)
     if options.wandb_upload or options.wandb_publish:
         from bench.runner import wandb
 
-        place, home = (options.wandb_project, options.wandb_entity), options.results_dir.expanduser()
+        place, home = (options.wandb_project, options.wandb_entity), folders[0]
         if options.wandb_upload:
-            wandb.upload_results(rows, *place, load_curves(options.results_dir), folder=home)
+            wandb.upload_results(rows, *place, ChainMap(*map(load_curves, folders)), folder=home)
         if options.wandb_publish:
             wandb.publish_report(data_tables(report), figures, *place, folder=home)
+
+
+def _names(flag: str, words: list[str], column: pd.Series) -> list[str]:
+    """Given apart, or joined by commas. A misspelt name is refused, as it would leave a hole in a table."""
+    known = sorted(set(column))
+    names = [name for word in words for name in ([word] if word in known else word.split(","))]
+    for name in names:
+        require_choice(f"each name after {flag}", name, known)
+    return list(dict.fromkeys(names))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -61,11 +84,25 @@ def _parser() -> argparse.ArgumentParser:
         description="Print the leaderboard of stored results, and write it as HTML, Markdown, CSV and LaTeX.",
         allow_abbrev=False,
     )
-    parser.add_argument("results_dir", type=Path, metavar="RESULTS_DIR", help="the results_dir of the runs")
-    parser.add_argument("-o", "--out-dir", type=Path, help="where to write (default: RESULTS_DIR/report)")
     parser.add_argument(
-        "--metric", choices=HEADINGS, help="the error to rank by (default: each dataset's own)"
+        "folders", type=Path, nargs="+", metavar="FOLDER", help="the results_dir of some runs"
     )
+    parser.add_argument(
+        "-o", "--out-dir", type=Path, help="where to write (default: report, in the first folder)"
+    )
+    for flag, meaning in {
+        "--methods": "methods, in this order in the paper's table",
+        "--data": "datasets",
+    }.items():
+        parser.add_argument(
+            flag, nargs="+", action="extend", default=[], metavar="NAME", help=f"only these {meaning}"
+        )
+    parser.add_argument(
+        "--metric",
+        metavar="NAME",
+        help=f"what to rank by: {', '.join(HEADINGS)}, or a metric of your own (default: each dataset's own)",
+    )
+    parser.add_argument("--better", choices=DIRECTIONS, help="for a metric whose name does not tell")
     parser.add_argument("--by-seed", action="store_true", help="give each seed its own tables")
     parser.add_argument(
         "--latest",

@@ -1,6 +1,7 @@
 """What a report says under one choice of metric."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from bench.report import tables
 from bench.report.leaderboard import leaderboard
 from bench.report.matrix import Matrix, matrix
 from bench.report.overall import overall_ranking
+from bench.report.paper import PaperTable, paper_table
 from bench.report.pooling import Pool
 from bench.report.published import quoted_figures
 from bench.report.tables import ReportTable
@@ -22,10 +24,14 @@ class Report:
 
     pool: Pool
     metric: str | None = None
+    #: "lower" or "higher", for a metric whose name does not tell.
+    better: str | None = None
+    #: The order of the methods in the paper's table, if the user gave one.
+    methods: Sequence[str] = ()
 
     @cached_property
     def board(self) -> pd.DataFrame:
-        return leaderboard(self.pool, self.metric)
+        return leaderboard(self.pool, self.metric, self.better)
 
     @cached_property
     def overall(self) -> pd.DataFrame:
@@ -34,6 +40,10 @@ class Report:
     @cached_property
     def matrix(self) -> Matrix | None:
         return matrix(self.board, self.overall)
+
+    @cached_property
+    def paper(self) -> PaperTable:
+        return paper_table(self.board, self.methods)
 
     @cached_property
     def quoted(self) -> pd.DataFrame:

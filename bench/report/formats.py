@@ -26,9 +26,9 @@ def as_text(tables: Sequence[ReportTable], legend: str) -> str:
 
 def as_markdown(tables: Sequence[ReportTable], legend: str, opening: Links, figures: Links) -> str:
     first, images = (
-        [f"![{_markdown(text)}]({path})" for text, path in links] for links in (opening, figures)
+        [f"![{escaped_markdown(text)}]({path})" for text, path in links] for links in (opening, figures)
     )
-    parts = ["# Leaderboard", *first, _markdown(legend), *map(_markdown_table, tables)]
+    parts = ["# Leaderboard", *first, escaped_markdown(legend), *map(_markdown_table, tables)]
     return "\n\n".join(parts + ["## Figures"] * bool(images) + images) + "\n"
 
 
@@ -63,20 +63,20 @@ def _text_table(table: ReportTable) -> str:
     )
 
 
-def _markdown(text: str) -> str:
+def escaped_markdown(text: str) -> str:
     return _MARKDOWN_SPECIAL.sub(r"\\\g<0>", text).translate(_ENTITIES)
 
 
 def _markdown_table(table: ReportTable) -> str:
     extra = table.has_remarks
     rule = [":--" if i == table.name_column else "--:" for i in range(len(table.header))]
-    grid = [[*map(_markdown, table.header), *["remarks"] * extra], [*rule, *[":--"] * extra]]
+    grid = [[*map(escaped_markdown, table.header), *["remarks"] * extra], [*rule, *[":--"] * extra]]
     for row in table.rows:
         cells = [cell.replace("<", "&lt;").replace("*", r"\*") for cell in row.cells]
-        name = _markdown(row.cells[table.name_column])
+        name = escaped_markdown(row.cells[table.name_column])
         cells[table.name_column] = f"**{name}**" if row.kind == "best" else name
-        grid.append([*cells, *[_markdown(row.remarks)] * extra])
+        grid.append([*cells, *[escaped_markdown(row.remarks)] * extra])
     body = "\n".join(f"| {' | '.join(cells)} |" for cells in grid)
     return "\n\n".join(
-        [f"## {_markdown(table.title)}", body, *(f"Note: {_markdown(n)}" for n in table.notes)]
+        [f"## {escaped_markdown(table.title)}", body, *(f"Note: {escaped_markdown(n)}" for n in table.notes)]
     )

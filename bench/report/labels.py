@@ -41,10 +41,10 @@ def dataset_names(runs: pd.DataFrame) -> list[str]:
 
 
 def setting_labels(settings: pd.DataFrame) -> pd.DataFrame:
-    """Three names for each setting. A `seed` of None goes unsaid.
+    """Four names for each setting. A `seed` of None goes unsaid.
 
-    `setting` is its title, `short` tells it from its dataset's other settings, and `series` is shared by the
-    settings that differ only in ratio.
+    `setting` is its title, `task` describes it under its dataset's name, `short` tells it from its dataset's
+    other settings, and `series` is shared by the settings that differ only in ratio.
     """
     data, configs = settings["data"].tolist(), settings["data_config"].tolist()
     sources = list(zip(data, configs, strict=True))
@@ -75,9 +75,18 @@ def setting_labels(settings: pd.DataFrame) -> pd.DataFrame:
     free = [ratio * (mask != "given") for ratio, mask in zip(ratios, mask_names, strict=True)]
     odd_options, odd_masks, odd_ratios = (_if_varied(data, x, "{}") for x in (options, said_masks, free))
     shorts = map(_joined, odd_options, versions, odd_masks, odd_ratios, odd_noises, tails)
+    added_noises = [text * (noise != 0) for text, noise in zip(noises, settings["noise"], strict=True)]
+    # A pattern says all that "given" would.
+    patterns = [
+        option.replace("pattern=", "") if "pattern=" in option and mask == "given" else _joined(option, mask)
+        for option, mask in zip(options, masks, strict=True)
+    ]
+    unique_titles = distinct(titles, settings["setting_id"].tolist())
+    hashes = [unique.removeprefix(title).strip() for unique, title in zip(unique_titles, titles, strict=True)]
     labels = pd.DataFrame(
         {
-            "setting": distinct(titles, settings["setting_id"].tolist()),
+            "setting": unique_titles,
+            "task": list(map(_joined, patterns, versions, free, added_noises, tails, unread, hashes)),
             "short": [short or mask for short, mask in zip(shorts, said_masks, strict=True)],
             "series": list(map(_joined, datasets, masks, odd_noises, tails)),
         }

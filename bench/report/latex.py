@@ -9,6 +9,7 @@ _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "±": r"$\pm$", "[": "{[}", "]": "{]}", "*": "{*}"}
+    | {"†": r"$^\dagger$"}
 )
 # Sizes for the article class, whose lines are 345 pt wide: a character's width and the gap between columns.
 _LINE_PT, _NAME_PT, _CHARACTER_PT, _GAP_PT = 345, 76, 4.1, 6
@@ -22,7 +23,7 @@ def as_latex(tables: Sequence[ReportTable], legend: str) -> str:
     needs = (
         r"% Needs \usepackage{booktabs}. With \usepackage{graphicx}, tables also shrink to a narrow column."
     )
-    return "\n\n".join([f"{needs}\n% {_escaped(legend)}", *map(_table, tables)]) + "\n"
+    return "\n\n".join([f"{needs}\n% {escaped(legend)}", *map(_table, tables)]) + "\n"
 
 
 def _table(table: ReportTable) -> str:
@@ -76,9 +77,7 @@ def _tabular(table: ReportTable, rows: list[Row], columns: list[int]) -> str:
         name = _breakable(row.cells[table.name_column])
         name = rf"\textbf{{{name}}}" if row.kind == "best" else name
         name = rf"\parbox[t]{{{_NAME_PT}pt}}{{\raggedright\strut {name}\strut}}"
-        return (
-            " & ".join(name if i == table.name_column else _escaped(row.cells[i]) for i in columns) + r" \\"
-        )
+        return " & ".join(name if i == table.name_column else escaped(row.cells[i]) for i in columns) + r" \\"
 
     layout = "".join("l" if i == table.name_column else "r" for i in columns)
     return "\n".join(
@@ -86,7 +85,7 @@ def _tabular(table: ReportTable, rows: list[Row], columns: list[int]) -> str:
             r"\setbox0\hbox{%",
             rf"\begin{{tabular}}{{@{{}}{layout}@{{}}}}",
             r"\toprule",
-            " & ".join(_escaped(table.header[i]) for i in columns) + r" \\",
+            " & ".join(escaped(table.header[i]) for i in columns) + r" \\",
             r"\midrule",
             *map(line, rows),
             r"\bottomrule",
@@ -96,10 +95,10 @@ def _tabular(table: ReportTable, rows: list[Row], columns: list[int]) -> str:
     )
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
     return text.translate(_ESCAPES)
 
 
 def _breakable(text: str) -> str:
     marked = _LONG_WORD.sub(lambda word: re.sub(r"[^=,./]{12}|[=,./]", "\\g<0>\0", word[0]), text)
-    return _escaped(marked).replace("\0", r"\allowbreak{}")
+    return escaped(marked).replace("\0", r"\allowbreak{}")

@@ -4,19 +4,10 @@ import numpy as np
 import pandas as pd
 
 from bench.errors import InputError, require_choice
+from bench.report.metrics import direction, heading
 from bench.report.pooling import Pool
-from bench.report.significance import CLOSE, LEVEL, compare, holm, independent_units
-
-#: The errors that entries can be ranked by, and their headings.
-HEADINGS = {
-    "relative_mse": "relative MSE",
-    "mae": "MAE",
-    "rmse": "RMSE",
-    "mape": "MAPE",
-    "mre": "MRE",
-    "crps": "CRPS",
-    "relative_mse_all": "relative MSE (all)",
-}
+from bench.report.significance import CLOSE, LEVEL, compare, holm, independent_units, intervals
+from bench.results.records import METRICS
 
 #: Those of leaderboard.csv. Programs read it, so a new column goes last.
 COLUMNS = [
@@ -28,35 +19,45 @@ COLUMNS = [
     *("metric", "to_leader", "to_leader_low", "to_leader_high", "close", "one_tuning"),
     *("seeds", "shared_seeds", "seed_list", "run_ids"),
     *("mape", "mape_ci95", "mre", "mre_ci95", "crps", "crps_ci95"),
+    *("better", "error", "error_ci95", "error_sd"),
 ]
 
 _ONE_TUNING = "One seed only, so a verdict may rest on one tuning. Sweep seed=0,1,2 to test that."
+_REORDERED = "Ranks allow for which seeds each method met, and so do not follow the means here."
+_AHEAD = "ahead of the leader on the trials that both ran, on which p rests"
 _IDENTICAL = "Identical trials are no evidence, so rows without a p are untested."
 
 
-def leaderboard(pool: Pool, metric: str | None = None) -> pd.DataFrame:
+def leaderboard(pool: Pool, metric: str | None = None, better: str | None = None) -> pd.DataFrame:
     """The pool's entries by setting and then by rank, under `metric` or else each dataset's own.
 
     An entry with a skipped or failed trial has no rank, since the trials that it finished may be the easy
-    ones. `error` is the metric's mean, and `seed_errors` its mean in each seed.
+    ones. `error` is the metric's mean. `score`, which ranks it, and `seed_errors`, its mean in each seed,
+    are negated if higher is `better`. `relative` says whether a ratio of two values means anything.
     """
     board, trials = pool.entries.copy(), pool.trials
     if metric is not None:
-        require_choice("the metric", metric, HEADINGS)
+        require_choice("the metric", metric, [*METRICS, *pool.own_metrics])
         if len(trials) and trials[metric].isna().all():
             raise InputError(f"these results hold no {metric}. Choose another metric, or run them again.")
         board["metric"] = metric
-    board["error"], board["error_ci95"] = (
-        _chosen(board, board["metric"]),
-        _chosen(board, board["metric"] + "_ci95"),
-    )
-    errors = _chosen(trials, trials["entry"].map(board["metric"]))
-    trials = trials[["entry", "seed", "trial", "one_draw"]].assign(own=errors).dropna()
-    trials = trials[trials["entry"].map(board["status"]) == "ok"]
+    elif better is not None:
+        raise InputError("--better describes a metric, so give --metric too")
+    board["better"] = way = "lower" if metric is None else direction(metric, better)
+    values = _chosen(trials, trials["entry"].map(board["metric"]))
+    board["relative"] = way == "lower" and not (values < 0).any()
+    trials = trials[["entry", "seed", "trial", "one_draw"]].assign(own=values).dropna()
+    units = independent_units(trials, ["own"])
+    board["error"], board["error_sd"] = (units["own"].groupby("entry").agg(x) for x in ("mean", "std"))
+    board["error_ci95"] = intervals(units)["own"]
 
+    sign = 1 if way == "lower" else -1
+    board["score"] = sign * board["error"].where(board["status"] == "ok")
+    trials = trials.assign(own=sign * trials["own"])[trials["entry"].map(board["status"]) == "ok"]
     _add_ranks(board, trials)
     board = board.sort_values(["order", "rank", "status", "label"])
     _add_comparisons(board, trials)
+    _add_ratios(board)
     _add_caveats(board)
     return board
 
@@ -72,17 +73,24 @@ def _chosen(table: pd.DataFrame, columns: pd.Series) -> pd.Series:
 def _add_ranks(board: pd.DataFrame, trials: pd.DataFrame) -> None:
     """By mean error. An entry that lacks some seeds must not gain by having met the easy ones.
 
-    So its `score` is scaled by how those seeds went for the best of the entries with most seeds.
+    So it is allowed for how those seeds went for the best of the entries with most seeds. Only in a setting
+    whose order that changes does `score` part from the means that the tables show.
     """
     means = trials.groupby(["entry", "seed"], as_index=False)["own"].mean()
     finished = board[board.index.isin(means["entry"])]
-    fullest = finished.sort_values(["seeds", "error"], ascending=[False, True])
+    fullest = finished.sort_values(["seeds", "score"], ascending=[False, True])
     shared = _paired(means, _first_of_setting(fullest), ["seed"]).groupby("entry").mean()
-    scale = shared["other"].map(board["error"]) / shared["best"]
-    lacking = finished["seeds"] < finished["setting_seeds"]
-    scaled = (shared["own"] * scale).replace(np.inf, np.nan).reindex(finished.index).where(lacking)
-    board["score"] = scaled.fillna(finished["error"])
-    board["rank"] = board.groupby("order")["score"].rank(method="min")
+    on_all_seeds = shared["other"].map(board["score"])
+    if board["relative"].all():
+        allowed = (shared["own"] * (on_all_seeds / shared["best"])).replace(np.inf, np.nan)
+    else:
+        allowed = shared["own"] + (on_all_seeds - shared["best"])
+    lacking = board["seeds"] < board["setting_seeds"]
+    allowed = allowed.reindex(board.index).where(lacking).fillna(board["score"])
+    board["rank"] = allowed.groupby(board["order"]).rank(method="min")
+    moved = (board["rank"] - board.groupby("order")["score"].rank(method="min")).abs() > 0
+    board["reordered"] = moved.groupby(board["order"]).transform("any")
+    board["score"] = allowed.where(board["reordered"], board["score"])
     seed_errors: dict[int, dict[int, float]] = {entry: {} for entry in board.index}
     for entry, seed, error in means.itertuples(index=False):
         seed_errors[entry][seed] = error
@@ -104,14 +112,26 @@ def _add_comparisons(board: pd.DataFrame, trials: pd.DataFrame) -> None:
         ["", "leader", "untested", "tied"],
         "differs",
     )
-    board.loc[leads, "to_leader"] = 1.0
-    board["close"] = (
-        leads | (board["to_leader_high"] <= CLOSE) | (board["to_leader"] == 1) & board["p_holm"].isna()
-    )
     # Only under tune_on=train can the trials of a seed share a tuning.
     may_tune_once = board["tune_on"] == "train"
     leader_may = leader.map(may_tune_once).reindex(board.index, fill_value=False)
     board["one_tuning"] = (board["shared_seeds"] == 1) & (may_tune_once | leader_may)
+
+
+def _add_ratios(board: pd.DataFrame) -> None:
+    """The ratio to the leader is that of the means in the table, and is withheld if it belies the rank.
+
+    The interval is of the ratio on the trials that both finished, so it stands only if that is the same.
+    """
+    ranked, leads = board["rank"].notna(), board["verdict"] == "leader"
+    error = board["error"].where(ranked)
+    best = error.groupby(board["order"]).transform("first")
+    ratio = (error / best).mask(error == best, 1.0)
+    board["to_leader"] = ratio.where(board["relative"] & (ratio >= 1))
+    same = np.isclose(board["paired_ratio"], board["to_leader"], rtol=1e-9, atol=0)
+    board.loc[~same, ["to_leader_low", "to_leader_high"]] = np.nan
+    equal = (error == best) & ((board["paired_gap"] == 0) | (board["rank"] == 1) & board["p_holm"].isna())
+    board["close"] = leads | (board["to_leader_high"] <= CLOSE) | equal
 
 
 def _first_of_setting(entries: pd.DataFrame) -> pd.Series:
@@ -135,8 +155,10 @@ def _add_caveats(board: pd.DataFrame) -> None:
     for column, joint, where, text in (
         ("notes", "\n", board["one_tuning"] & alone, _ONE_TUNING),
         ("notes", "\n", (board["verdict"] == "untested") & (board["shared_trials"] > 1), _IDENTICAL),
+        ("notes", "\n", board["reordered"], _REORDERED),
+        ("remarks", "; ", (board["paired_gap"] < 0) & (board["rank"] > 1), _AHEAD),
         ("remarks", "; ", ranked & (board["seeds"] < board["setting_seeds"]), some_seeds),
         ("remarks", "; ", board["one_tuning"] & ~alone, "its verdict may rest on one tuning"),
-        ("remarks", "; ", unmeasured, "has no " + board["metric"].map(HEADINGS)),
+        ("remarks", "; ", unmeasured, "has no " + board["metric"].map(heading)),
     ):
         board[column] = board[column].mask(where, (board[column] + joint + text).str.removeprefix(joint))

@@ -36,7 +36,7 @@ def colour_class(ratio: float) -> int:
 
 def matrix(board: pd.DataFrame, overall: pd.DataFrame) -> Matrix | None:
     """A row per method, the ranked ones first. A setting counts only if two methods met in it."""
-    entries = one_per_method(board)
+    entries = one_per_method(board[board["relative"]])
     finished = entries.groupby("order")["rank"].transform("count")
     failed = (entries["status"] == "failed").groupby(entries["order"]).transform("sum")
     entries = entries[(finished > 0) & (finished + failed > 1)]

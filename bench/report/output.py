@@ -13,18 +13,22 @@ from bench.files import write_atomically
 from bench.report import formats, leaderboard, overall
 from bench.report.content import Report
 from bench.report.latex import as_latex
+from bench.report.paper_formats import paper_latex, paper_markdown
 from bench.report.pooling import pool
 from bench.report.tables import BOLD, LEGEND, MATRIX_TITLE
 
-PAGE, OVERVIEW = "index.html", "overview.png"
+PAGE, OVERVIEW, PAPER = "index.html", "overview.png", "paper.tex"
 
 
-def leaderboard_text(rows: pd.DataFrame, *, metric: str | None = None, by_seed: bool = False) -> str:
+def leaderboard_text(
+    rows: pd.DataFrame, *, metric: str | None = None, by_seed: bool = False, better: str | None = None
+) -> str:
     """The leaderboard for a terminal: a table for each setting, and the overall ranking.
 
     rows: the table of `load_results`, or some of its rows.
-    metric: the error to rank by, such as "mae". None is each dataset's own.
+    metric: the column to rank by, such as "mae" or a metric of your own. None is each dataset's own.
     by_seed: give each seed its own tables. Otherwise runs that differ only in seed share a row.
+    better: "lower" or "higher", for a metric whose name does not tell, as "max_error" and "r2" do.
 
     >>> import tempfile
     >>> from bench import load_results
@@ -32,7 +36,7 @@ def leaderboard_text(rows: pd.DataFrame, *, metric: str | None = None, by_seed: 
     ...     print(leaderboard_text(load_results(empty_folder), metric="mae"))
     No results.
     """
-    return "No results." if rows.empty else as_text(Report(pool(rows, by_seed), metric))
+    return "No results." if rows.empty else as_text(Report(pool(rows, by_seed), metric, better))
 
 
 def write_report(
@@ -42,8 +46,9 @@ def write_report(
     *,
     metric: str | None = None,
     by_seed: bool = False,
+    better: str | None = None,
 ) -> Path:
-    """Write the web page, the figures and the tables as Markdown, LaTeX and CSV. Return the page's path.
+    """Write the web page, the figures, the paper's table and all the others. Return the page's path.
 
     out_dir: the folder to write to. An earlier report in it is replaced.
     traces: those of `load_traces`, to draw reconstructions too. They show source data.
@@ -56,7 +61,7 @@ def write_report(
     if rows.empty:
         raise InputError("there are no results to report; run `python -m bench` first")
     folder = Path(out_dir).expanduser()
-    write_files(Report(pool(rows, by_seed), metric), folder, traces or {})
+    write_files(Report(pool(rows, by_seed), metric, better), folder, traces or {})
     return folder / PAGE
 
 
@@ -89,6 +94,8 @@ def write_files(report: Report, folder: Path, traces: Mapping[str, Mapping[str, 
         for name, table in data_tables(report).items():
             write_atomically(folder / f"{name}.csv", formats.as_csv(table))
         write_atomically(folder / "leaderboard.tex", as_latex(tables, key))
+        write_atomically(folder / PAPER, paper_latex(report.paper))
+        write_atomically((folder / PAPER).with_suffix(".md"), paper_markdown(report.paper))
         opening = _write_overview(report, folder)
         pictures, n_undrawn = draw_figures(report.board, traces)
         save_figures(pictures, folder / "figures")
@@ -105,7 +112,7 @@ def write_files(report: Report, folder: Path, traces: Mapping[str, Mapping[str, 
 
 
 def _write_overview(report: Report, folder: Path) -> list[tuple[str, str]]:
-    from bench.report.figures import remove_if_ours, render
+    from bench.report.figures import remove_if_ours, render, save_figure
     from bench.report.overview import overview, plotted_methods, trade_off_caption
 
     if report.matrix is None:
@@ -114,7 +121,7 @@ def _write_overview(report: Report, folder: Path) -> list[tuple[str, str]]:
     methods = plotted_methods(report.overall)
     right = f"Error against time: {trade_off_caption(methods)}" if len(methods) else ""
     footer = " ".join([*report.matrix_tables[0].notes, right, report.origin])
-    write_atomically(folder / OVERVIEW, render(partial(overview, report.matrix, methods, footer)))
+    save_figure(render(partial(overview, report.matrix, methods, footer)), folder / OVERVIEW)
     return [(f"{MATRIX_TITLE}, and error against time", OVERVIEW)]
 
 

@@ -123,6 +123,8 @@ def _ranked(league: pd.DataFrame) -> pd.DataFrame:
     # A method that failed somewhere has no error there, and a mean of the rest would flatter it.
     whole = table.index[table["failed"] == 0]
     reference = next((name for name in (*_REFERENCES, *whole) if name in whole), table.index[0])
+    if not league["relative"].all():
+        errors *= np.nan
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = (
             np.log(errors[whole].div(errors[reference], axis=0)[errors[reference] > 0]).groupby("unit").mean()

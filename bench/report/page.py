@@ -16,8 +16,8 @@ from markupsafe import Markup
 from bench.progress import progress
 from bench.report.content import Report
 from bench.report.figures import Picture, render
-from bench.report.leaderboard import HEADINGS
 from bench.report.matrix import BOUNDS, COLOURS, colour_class
+from bench.report.metrics import HEADINGS, heading, usual_direction
 from bench.report.overview import plotted_methods, trade_off, trade_off_caption
 from bench.report.tables import ReportTable, by_setting, one_line, with_interval
 
@@ -65,7 +65,9 @@ def as_html(report: Report, pictures: Sequence[Picture], summary: str, legend: s
             advance(1)
     figures: dict[tuple[str, bool], list[tuple[str, str]]] = defaultdict(list)
     for picture in pictures:
-        figures[picture.dataset, picture.kind == "ratio"].append((picture.caption, _encoded(picture.png)))
+        figures[picture.dataset, picture.kind == "ratio"].append(
+            (picture.caption, _encoded(picture.rendered.png))
+        )
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -80,11 +82,11 @@ def as_html(report: Report, pictures: Sequence[Picture], summary: str, legend: s
 def _choices(report: Report) -> dict[str, Report]:
     """By what the switch calls them, the report itself first."""
     entries, used = report.pool.entries, report.board["metric"].unique()
-    choices = {HEADINGS[used[0]] if len(used) == 1 else "each dataset's own": report}
+    choices = {one_line(heading(used[0])) if len(used) == 1 else "each dataset's own": report}
     if len(entries) <= MAX_SWITCHED:
-        for metric, heading in HEADINGS.items():
-            if metric != "relative_mse_all" and entries[metric].notna().any():
-                choices.setdefault(heading, Report(report.pool, metric))
+        for metric in [*HEADINGS, *filter(usual_direction, report.pool.own_metrics)]:
+            if metric != "relative_mse_all" and report.pool.trials[metric].notna().any():
+                choices.setdefault(one_line(heading(metric)), Report(report.pool, metric))
     return choices
 
 
@@ -92,7 +94,7 @@ def _plot(report: Report) -> tuple[str, str] | None:
     methods = plotted_methods(report.overall)
     if methods.empty:
         return None
-    return trade_off_caption(methods), _encoded(render(partial(trade_off, methods)))
+    return trade_off_caption(methods), _encoded(render(partial(trade_off, methods), with_pdf=False).png)
 
 
 def _sections(report: Report) -> dict[str | None, Section]:
@@ -102,7 +104,8 @@ def _sections(report: Report) -> dict[str | None, Section]:
     for table in report.variable_tables:
         sections[table.dataset].variable_tables.append(table)
     quotes = by_setting(report.quoted)
-    for dataset, ranked in report.board[report.board["rank"].notna()].groupby("dataset"):
+    with_bars = report.board[report.board["rank"].notna() & report.board["relative"]]
+    for dataset, ranked in with_bars.groupby("dataset"):
         settings = by_setting(ranked)
         # The settings with published figures, and then those with most methods.
         fullest = sorted(settings, key=lambda title: (title not in quotes, -len(settings[title])))
@@ -121,7 +124,9 @@ def _panel(entries: list[Any], quotes: list[Any]) -> tuple[str, list[Bar]]:
         (one_line(x.label), with_interval(x.error), "best" * x.close, x.error, x.error_ci95)
         for x in entries[:_MOST_BARS]
     ]
-    published = [(x.method, x.source, text) for x in quotes if (text := getattr(x, metric))]
+    published = [
+        (x.method, x.source, text) for x in quotes if metric in HEADINGS and (text := getattr(x, metric))
+    ]
     rows += [
         (f"{x} [{source}]", text, "quoted", float(text), math.nan)
         for x, source, text in published[:_MOST_QUOTES]
@@ -133,7 +138,7 @@ def _panel(entries: list[Any], quotes: list[Any]) -> tuple[str, list[Bar]]:
         for label, text, kind, mean, half in rows
     ]
     some = f", the best {_MOST_BARS} of {len(entries)}" * (len(entries) > _MOST_BARS)
-    return one_line(f"{entries[0].short}: {HEADINGS[metric]}{some}"), bars
+    return one_line(f"{entries[0].short}: {heading(metric)}{some}"), bars
 
 
 def _encoded(png: bytes) -> str:

@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from bench.report.leaderboard import HEADINGS
-from bench.report.tables import one_line
+from bench.report.tables import metric_heading, one_line
 
 #: By method label: its colour and marker, the same in every figure.
 Styles = Mapping[str, dict[str, Any]]
@@ -31,34 +30,32 @@ def method_styles(labels: pd.Series) -> Styles:
     }
 
 
-def error_against_ratio(runs: pd.DataFrame, metric: str, styles: Styles) -> Figure:
+def error_against_ratio(runs: pd.DataFrame, styles: Styles) -> Figure:
     figure = Figure(figsize=_SIZE, layout="constrained")
     axes, handles = figure.subplots(), {}
     ratios = np.unique(runs["ratio"])
     for label, own in runs.groupby("label", sort=False):
         # A ratio at which the method has no result breaks its line.
         curve = own.drop_duplicates("ratio").set_index("ratio").reindex(ratios)
-        mean, half = curve[metric], curve[f"{metric}_ci95"]
+        mean, half = curve["error"], curve["error_ci95"]
         [handles[label]] = axes.plot(ratios, mean, markersize=4, linewidth=1.4, **styles[label])
         axes.fill_between(ratios, mean - half, mean + half, color=styles[label]["color"], alpha=0.18, lw=0)
     axes.set_xlabel("share observed")
-    _finish(axes, handles, runs, metric)
+    _finish(axes, handles, runs)
     return figure
 
 
-def error_against_time(runs: pd.DataFrame, metric: str, styles: Styles) -> Figure:
+def error_against_time(runs: pd.DataFrame, styles: Styles) -> Figure:
     figure = Figure(figsize=_SIZE, layout="constrained")
     axes, handles = figure.subplots(), {}
     seconds = runs["seconds"].clip(lower=1e-4)
-    for label, x, mean, half in zip(
-        runs["label"], seconds, runs[metric], runs[f"{metric}_ci95"], strict=True
-    ):
+    for label, x, mean, half in zip(runs["label"], seconds, runs["error"], runs["error_ci95"], strict=True):
         [handles[label]] = axes.plot(x, mean, linestyle="none", markersize=7, **styles[label])
         axes.vlines(x, mean - np.nan_to_num(half), mean + np.nan_to_num(half), color=styles[label]["color"])
     axes.set(xlabel="seconds to tune, fit and predict once", xscale="log")
     axes.set_xlim(seconds.min() / 2, seconds.max() * 2)
     plain_log_ticks(axes.xaxis, seconds.max() / seconds.min() * 4)
-    _finish(axes, handles, runs, metric)
+    _finish(axes, handles, runs)
     return figure
 
 
@@ -85,12 +82,12 @@ def reconstructions(traces: Mapping[str, Mapping[str, Any]], styles: Styles) -> 
     return figure
 
 
-def _finish(axes: Axes, handles: dict[Any, Any], runs: pd.DataFrame, metric: str) -> None:
-    low, high = runs[metric].min(), runs[metric].max()
+def _finish(axes: Axes, handles: dict[Any, Any], runs: pd.DataFrame) -> None:
+    low, high = runs["error"].min(), runs["error"].max()
     if low > 0 and high > 4 * low:
         axes.set(yscale="log", ylim=(low / 1.4, high * 1.4))
         plain_log_ticks(axes.yaxis, high / low)
-    axes.set_ylabel(HEADINGS[metric])
+    axes.set_ylabel(metric_heading(runs.iloc[0]))
     axes.grid(color="#e6e6e6", linewidth=0.6)
     # Named afterwards, since Matplotlib may drop a label that starts with an underscore.
     legend = axes.legend(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bench.report.labels import dataset_names, method_labels, method_names, setting_labels
+from bench.report.metrics import own_metrics
 from bench.report.remarks import remarks
 from bench.report.significance import independent_units, intervals
 from bench.results.records import ERRORS, METRICS
@@ -26,13 +27,16 @@ class Pool:
     entries: pd.DataFrame
     #: The finished trials, each with its `entry`.
     trials: pd.DataFrame
+    #: The user's metrics. They are columns of `trials` alone, as their names might clash with an entry's.
+    own_metrics: list[str]
 
 
 def pool(rows: pd.DataFrame, by_seed: bool = False) -> Pool:
     """Pool the runs that differ only in their seed, unless `by_seed`. Each seed counts the same in a mean."""
     rows = rows.assign(**{name: x for name, x in _DEFAULTS.items() if name not in rows})
     rows = rows.sort_values("created", kind="stable", ignore_index=True)
-    runs = rows.drop_duplicates("run_id", keep="last").copy()
+    own = own_metrics(rows)
+    runs = rows.drop_duplicates("run_id", keep="last").drop(columns=own)
     runs["metric"] = runs.groupby(["data", "data_config"])["metric"].transform("last")
     runs["present_code"] = _is_present_code(runs)
     _number_entries(runs, by_seed)
@@ -51,7 +55,7 @@ def pool(rows: pd.DataFrame, by_seed: bool = False) -> Pool:
     trials = rows[rows["status"] == "ok"]
     trials = trials.assign(one_draw=repeats_one_draw(trials["mask"], trials["noise"]))
     _add_means(entries, trials)
-    return Pool(entries, trials)
+    return Pool(entries, trials, own)
 
 
 def _is_present_code(runs: pd.DataFrame) -> pd.Series:

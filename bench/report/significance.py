@@ -30,7 +30,7 @@ def intervals(units: pd.DataFrame) -> pd.DataFrame:
 
 
 def compare(units: pd.DataFrame) -> pd.DataFrame:
-    """By entry: the ratio of the mean of `own` to that of `best`, its 95% interval, and the paired t-test.
+    """By entry: the mean of `own` less that of `best`, their ratio, its 95% interval, and the paired t-test.
 
     The interval is Fieller's (1954): the ratios r at which the t-test does not tell own - r best from zero.
     So it holds 1 exactly when p is 0.05 or more. It is unbounded, and left out, if the mean of `best` is
@@ -51,7 +51,8 @@ def compare(units: pd.DataFrame) -> pd.DataFrame:
     centre, reach = (1 + b / a).where(a > 0), np.sqrt((b**2 - a * c).clip(lower=0)) / a
     return pd.DataFrame(
         {
-            "to_leader": (mean["own"] / mean["best"]).mask(equal, 1.0),
+            "paired_gap": mean["gap"],
+            "paired_ratio": (mean["own"] / mean["best"]).mask(equal, 1.0),
             "to_leader_low": (centre - reach).clip(lower=0).mask(equal, 1.0).where(tested),
             "to_leader_high": (centre + reach).mask(equal, 1.0).where(tested),
             "p_value": (2 * stdtr(count - 1, -statistic.abs())).where(tested),

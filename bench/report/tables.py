@@ -10,16 +10,17 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bench.report.leaderboard import HEADINGS
 from bench.report.matrix import Matrix, ratio_text
+from bench.report.metrics import HEADINGS, heading
 from bench.report.significance import CLOSE, LEVEL
+from bench.results.records import ERRORS
 
 LEGEND = (
-    "Each table is ranked by its first error, a mean ± its 95% interval. Intervals and tests are over seeds, "
+    "Each table is ranked by its first score, a mean ± its 95% interval. Intervals and tests are over seeds, "
     "or over the trials of an only seed. vs leader: the error as a multiple of the leader's, with its 95% "
-    f"interval. p: paired t-test against the leader, with Holm's correction; {LEVEL} or more shows neither a "
-    "difference nor equality. Coverage is that of the 90% intervals. Run s: seconds to fit and predict in "
-    "one trial."
+    "interval if both ran the same trials. p: paired t-test against the leader, on the trials that both ran, "
+    f"with Holm's correction; {LEVEL} or more shows neither a difference nor equality. Coverage is that of "
+    "the 90% intervals. Run s: seconds to fit and predict in one trial."
 )
 BOLD = f"Bold: the leader, and any method shown to be within {CLOSE - 1:.0%} of it."
 MATRIX_TITLE = "Error relative to the best method"
@@ -66,6 +67,11 @@ class ReportTable:
 def one_line(text: str) -> str:
     """Line breaks and control codes in a user's text would break a table, or command a terminal."""
     return _CONTROL.sub(" ", text)
+
+
+def metric_heading(entry: Any) -> str:
+    """Of the metric that a row of the leaderboard is ranked by."""
+    return one_line(heading(entry.metric)) + " (higher is better)" * (entry.better == "higher")
 
 
 def by_setting(table: pd.DataFrame) -> dict[str, list[Any]]:
@@ -118,10 +124,9 @@ def matrix_table(matrix: Matrix) -> ReportTable:
             matrix.texts.itertuples(), matrix.ratios.to_numpy().tolist(), strict=True
         )
     ]
-    metrics = matrix.metrics.map(lambda names: " and ".join(HEADINGS[name] for name in names))
+    metrics = matrix.metrics.map(lambda names: " and ".join(map(heading, names)))
     used = [
-        f"{heading} on {', '.join(columns.index)}"
-        for heading, columns in metrics.groupby(metrics, sort=False)
+        f"{metric} on {', '.join(columns.index)}" for metric, columns in metrics.groupby(metrics, sort=False)
     ]
     notes = [
         "1.00 is the lowest error. A column of several settings holds their geometric mean. "
@@ -144,7 +149,9 @@ def variable_tables(board: pd.DataFrame, variables: pd.DataFrame) -> list[Report
     tables = []
     for _, entries in board[board.index.isin(variables["entry"])].groupby("order"):
         own, first = variables[variables["entry"].isin(entries.index)], entries.iloc[0]
-        metric = first["metric"] if own[first["metric"]].notna().any() else "mae"
+        metric = (
+            first["metric"] if first["metric"] in ERRORS and own[first["metric"]].notna().any() else "mae"
+        )
         errors = own.pivot(index="entry", columns="variable", values=metric).loc[entries.index]
         rows = [
             _row([_name(label), *map(_error, values)], kind="" if status == "ok" else "out")
@@ -171,7 +178,7 @@ def with_interval(mean: float, half_width: float = math.nan) -> str:
 def _setting_table(title: str, entries: list[Any], quotes: list[Any]) -> ReportTable:
     published = [name for name in HEADINGS if any(getattr(quote, name) for quote in quotes)]
     errors = list(dict.fromkeys([entries[0].metric, *published, *_USUAL_ERRORS]))[:3]
-    first, *others = (HEADINGS[name] for name in errors)
+    first, others = metric_heading(entries[0]), [HEADINGS[name] for name in errors[1:]]
     header = (
         "rank",
         "method",
@@ -219,7 +226,8 @@ def _entry_row(entry: Any, errors: list[str]) -> Row:
 
 def _quoted_row(quote: Any, errors: list[str], width: int) -> Row:
     first, *others = (
-        (text or "-", float(text or "nan")) for text in (getattr(quote, name) for name in errors)
+        (text or "-", float(text or "nan"))
+        for text in (getattr(quote, name) if name in ERRORS else "" for name in errors)
     )
     blank = ("", math.nan)
     cells = [("quoted", math.nan), _name(f"{quote.method} [{quote.source}]"), first, blank, blank, *others]

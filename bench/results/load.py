@@ -18,7 +18,7 @@ _RUN_COLUMNS = [key.name for key in fields(Run) if key.name != "request_id"]
 # Columns that came after the first release go last, so that the others keep their places.
 _LATER = ("mape", "mre", "crps", "metric", "protocol_source")
 _ALL = dict.fromkeys([*_LEADING, *(name for name in _RUN_COLUMNS if name != "format_version")])
-_COLUMNS = [*(name for name in _ALL if name not in _LATER), "details", "created", "format_version", *_LATER]
+COLUMNS = [*(name for name in _ALL if name not in _LATER), "details", "created", "format_version", *_LATER]
 _NUMBERS = dict.fromkeys(("ratio", "noise", *METRICS), float) | {"seed": int, "trial": int}
 _ORDER = ["data", "mask", "ratio", "noise", "seed", "setting_id", "method", "run_id", "trial"]
 
@@ -40,8 +40,17 @@ def load_results(results_dir: str | os.PathLike[str], *, by_variable: bool = Fal
     >>> rows[rows.status == "ok"].groupby(["data", "method"]).mae.mean().to_dict()
     {}
     """
+    trials = stored_trials([results_dir])
+    if not by_variable:
+        return as_table(trials)
+    table = as_table((run, part) for run, result in trials for part in _split_by_variable(result))
+    return table.assign(variable=[json.loads(text)["variable"] for text in table["details"]])
+
+
+def stored_trials(folders: Iterable[str | os.PathLike[str]]) -> list[tuple[Run, TrialResult]]:
+    """The trials that count, as if all these folders were one."""
     best: dict[tuple[str, int], tuple[Run, TrialResult]] = {}
-    for path in layout.find(_existing(results_dir), layout.TRIALS):
+    for path in [path for folder in folders for path in layout.find(_existing(folder), layout.TRIALS)]:
         file = layout.read_trials(path)
         if file.run is None:
             continue
@@ -50,11 +59,7 @@ def load_results(results_dir: str | os.PathLike[str], *, by_variable: bool = Fal
             if key not in best or result.precedence > best[key][1].precedence:
                 best[key] = file.run, result
     started = {run.request_id for run, _ in best.values() if run.data_fingerprint}
-    trials = [(run, r) for run, r in best.values() if run.data_fingerprint or run.request_id not in started]
-    if not by_variable:
-        return as_table(trials)
-    table = as_table((run, part) for run, result in trials for part in _split_by_variable(result))
-    return table.assign(variable=[json.loads(text)["variable"] for text in table["details"]])
+    return [(run, r) for run, r in best.values() if run.data_fingerprint or run.request_id not in started]
 
 
 def load_traces(results_dir: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
@@ -99,7 +104,7 @@ def as_table(trials: Iterable[tuple[Run, TrialResult]]) -> pd.DataFrame:
             }
         )
     table = pd.DataFrame(rows)
-    table = table.reindex(columns=list(dict.fromkeys([*_COLUMNS, *table.columns])))
+    table = table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table.columns])))
     if not rows:
         table = table.astype(str)
     return table.astype(_NUMBERS).sort_values(_ORDER, ignore_index=True)

@@ -54,18 +54,29 @@ def report(table, drawn, tmp_path_factory):
         ).parent
 
 
+def stored(folder, *runs):
+    for trials in runs:
+        described, results = zip(*trials, strict=True)
+        layout.write_trials(folder / f"{described[0].run_id}{layout.TRIALS}", described[0], results)
+    return str(folder)
+
+
 @pytest.fixture
 def store(run, tmp_path):
-    for method, errors in {"a": [1.0, 2.0], "b": [3.0, 5.0]}.items():
-        runs, results = zip(*run(method, errors), strict=True)
-        layout.write_trials(tmp_path / f"{method}{layout.TRIALS}", runs[0], results)
-    return tmp_path
+    return Path(stored(tmp_path, run("a", [1.0, 2.0]), run("b", [3.0, 5.0])))
 
 
 def test_figures_have_plain_file_names_and_show_names_as_text(report, drawn):
     names = sorted(path.name for path in (report / "figures").iterdir())
-    assert names == [f"to-y-random-{kind}.png" for kind in ("ratio", "time", "trace")]
+    assert names == [f"to-y-random-{x}.{end}" for x in ("ratio", "time", "trace") for end in ("pdf", "png")]
     assert sum({NAME, ODD_NAMES[2]} <= texts for texts in drawn) >= 3 and NAME in drawn[-1]
+
+
+def test_each_figure_is_also_a_drawing_in_pdf_with_fonts_that_publishers_take(report):
+    for png in [report / "overview.png", *(report / "figures").glob("*.png")]:
+        pdf = png.with_suffix(".pdf").read_bytes()
+        assert pdf.startswith(b"%PDF") and b"/CIDFontType2" in pdf
+        assert b"/Type3" not in pdf and b"/Subtype /Image" not in pdf and b"CreationDate" not in pdf
 
 
 def test_names_stay_text_in_the_terminal(table):
@@ -80,17 +91,17 @@ def test_names_stay_text_in_a_spreadsheet(report):
         assert {NAME, "'=SUM(A1)"} <= cells and not any(cell.startswith("=") for cell in cells)
 
 
-def test_names_stay_text_in_markdown(report):
+@pytest.mark.parametrize("name", ["leaderboard.md", "paper.md"])
+def test_names_stay_text_in_markdown(report, name):
     parser = pytest.importorskip("markdown_it").MarkdownIt().enable("table")
-    inline = [
-        token for token in parser.parse((report / "leaderboard.md").read_text("utf-8")) if token.children
-    ]
+    inline = [token for token in parser.parse((report / name).read_text("utf-8")) if token.children]
     assert set(ODD_NAMES[:4]) <= {"".join(child.content for child in token.children) for token in inline}
     assert "html_inline" not in {child.type for token in inline for child in token.children}
 
 
-def test_names_stay_text_in_latex(report):
-    latex = (report / "leaderboard.tex").read_text("utf-8")
+@pytest.mark.parametrize("name", ["leaderboard.tex", "paper.tex"])
+def test_names_stay_text_in_latex(report, name):
+    latex = (report / name).read_text("utf-8")
     assert r"\textless{}b\textgreater{}=1+1\_\%" in latex and r"\_\$\textbackslash{}frac\$\textbar{}" in latex
 
 
@@ -173,8 +184,9 @@ def test_the_page_in_a_browser(report, tmp_path):
 def test_a_new_report_removes_only_its_own_old_figures(report, run, rows, tmp_path):
     shutil.copytree(report / "figures", tmp_path / "figures")
     (tmp_path / "figures" / "mine.png").write_bytes(b"mine")
+    Figure().savefig(tmp_path / "figures" / "mine.pdf")
     write_report(rows(run("a", ["failed"])), tmp_path)
-    assert [path.name for path in (tmp_path / "figures").iterdir()] == ["mine.png"]
+    assert sorted(path.name for path in (tmp_path / "figures").iterdir()) == ["mine.pdf", "mine.png"]
 
 
 def test_figures_are_capped_and_the_page_says_so(run, rows, tmp_path, monkeypatch):
@@ -195,12 +207,33 @@ def test_the_command_reports_with_seeds_pooled_or_apart(store, capsys):
     assert "noise 0, seed 0" in capsys.readouterr().out
 
 
+def test_the_command_merges_folders_and_keeps_the_methods_and_data_asked_for(run, tmp_path, capsys):
+    both = run("a", [1.0, 2.0])
+    mine = stored(tmp_path / "mine", both, run("b", [3.0, 5.0]), run("b", [1.0], data="zoo"))
+    yours = stored(tmp_path / "yours", both, run("b", ["failed"]), run("c", [7.0]), run("d", [9.0]))
+    assert main([mine, yours, "--methods", "c,a", "b", "--data", "toy"]) == 0
+    with (tmp_path / "mine/report/leaderboard.csv").open() as file:
+        found = [(x["data"], x["method"], x["trials"], x["failed"]) for x in csv.DictReader(file)]
+    assert found == [("toy", "a", "2", "0"), ("toy", "b", "2", "0"), ("toy", "c", "1", "0")]
+    paper = (tmp_path / "mine/report/paper.md").read_text("utf-8")
+    assert [line.split()[1] for line in paper.splitlines()[-3:]] == ["c", "a", "b"]
+    assert main([mine, yours, "--methods", "c", "--data", "zoo"]) == 1
+    assert "no results of c on zoo" in capsys.readouterr().err
+
+
 def test_the_command_names_a_mistake(store, capsys):
     (store / "empty").mkdir()
     (store / "file").touch()
     for arguments, message in (
         ([store / "absent"], "is not a folder"),
         ([store / "empty"], "holds no results"),
+        ([store, store / "empty"], "empty holds no results"),
+        ([store, "--methods", "a,z"], "must be one of a, b; not 'z'"),
+        ([store, "--data", "tyo"], "must be one of toy; not 'tyo'"),
+        ([store, "--metric", "r2"], "not 'r2'"),
+        ([store, "--metric", "coverage"], "--better lower or --better higher"),
+        ([store, "--metric", "mae", "--better", "higher"], "mae is an error"),
+        ([store, "--better", "higher"], "give --metric too"),
         ([store, "-o", store / "file"], "cannot write the report"),
     ):
         assert main(list(map(str, arguments))) == 1 and message in capsys.readouterr().err

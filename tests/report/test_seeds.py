@@ -59,10 +59,44 @@ def test_a_verdict_on_one_seed_says_so_and_seeds_can_be_seen_apart(run, rows):
 
 def test_a_method_gains_nothing_by_running_on_the_easy_seed_alone(run, report_of):
     board = report_of(seeded(run, "full", [[1.0, 1.1], [9.0, 9.1]]), seeded(run, "part", [[2.0, 2.2]])).board
-    assert board["method"].tolist() == ["full", "part"] and board["to_leader"].tolist() == pytest.approx(
-        [1, 2]
+    assert board["method"].tolist() == ["full", "part"] and board["score"].tolist() == pytest.approx(
+        [5.05, 10.1]
     )
+    # Its mean is the lower one, so a ratio could only belie either that or its rank.
+    assert np.isnan(board["to_leader"].iloc[1]) and "do not follow the means" in board["notes"].iloc[1]
     assert board["remarks"].tolist() == ["", "ran on 1 of 2 seeds; its verdict may rest on one tuning"]
+
+
+def test_the_ratio_to_the_leader_is_that_of_the_means_in_the_row(run, report_of):
+    errors = {"net": [[9.486]], "auto": [[9.6], [9.4], [9.7]], "mice": [[27.9], [18.7], [19.2]]}
+    report = report_of(*(seeded(run, name, rows, mask="given") for name, rows in errors.items()))
+    assert report.setting_tables[0].rows[2].cells[1:4] == ("mice", "21.93 ± 12.85", "2.31")
+    assert report.matrix.texts.loc["mice"].tolist() == ["2.31"]
+
+
+_ERRORS = st.lists(st.lists(st.floats(1, 3), min_size=1, max_size=3), min_size=1, max_size=3)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(errors=st.lists(_ERRORS, min_size=2, max_size=3))
+def test_the_figures_of_a_row_agree_whatever_trials_each_method_ran(run, report_of, errors):
+    report = report_of(*(seeded(run, f"m{i}", rows) for i, rows in enumerate(errors)))
+    board = report.board
+    means = np.array([np.mean([np.mean(row) for row in errors[int(name[1])]]) for name in board["method"]])
+    shown = board["to_leader"].notna()
+    assert board["error"].tolist() == pytest.approx(means)
+    assert board["to_leader"][shown].tolist() == pytest.approx(means[shown] / means[0])
+    assert not (board["to_leader_low"] > board["to_leader"] + 1e-6).any()
+    assert not (board["to_leader_high"] < board["to_leader"] - 1e-6).any()
+    if "do not follow the means" not in board["notes"].iloc[0]:
+        assert shown.all() and board["error"].is_monotonic_increasing
+        assert report.matrix.ratios.loc[board["method"], "toy"].tolist() == pytest.approx(means / means[0])
+
+
+def test_a_row_says_if_its_test_points_the_other_way(run, report_of):
+    board = report_of(run("a", [3.0, 3.1, 0.1, 0.1]), run("b", [2.0, 2.11])).board
+    assert board["verdict"].tolist() == ["leader", "differs"] and board["to_leader"].iloc[1] > 1
+    assert board["remarks"].iloc[1].startswith("ahead of the leader on the trials that both ran")
 
 
 def test_a_failure_on_one_seed_leaves_the_pooled_row_without_a_rank(run, report_of):
