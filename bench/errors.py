@@ -1,7 +1,9 @@
 """The errors that the commands print as one short message, and the checks that raise them."""
 
+import difflib
+import inspect
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from numbers import Integral, Real
 
 from bench.memory import memory_limit
@@ -57,6 +59,23 @@ def require_flag(name: str, value: object) -> None:
 def require_choice(name: str, value: object, choices: Collection[object]) -> None:
     if value not in list(choices):
         raise InputError(f"{name} must be one of {', '.join(map(str, choices))}; not {value!r}")
+
+
+def require_arguments(function: Callable[..., object], names: Collection[str]) -> None:
+    """Refuse a name that is no argument of this class or function."""
+    try:
+        parameters = inspect.signature(function).parameters
+    except ValueError:  # Compiled code may have no signature.
+        return
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return
+    for name in names:
+        if name not in parameters:
+            hint = "".join(f" Did you mean {x}?" for x in difflib.get_close_matches(name, parameters, 1))
+            raise InputError(
+                f"{getattr(function, '__name__', type(function).__name__)} has no argument {name}.{hint} "
+                f"It has {', '.join(parameters) or 'none'}"
+            )
 
 
 def memory_budget() -> float:

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import shutil
 from copy import deepcopy
 from inspect import signature
 from pathlib import Path
@@ -93,3 +94,10 @@ def test_kept_weights_cost_as_many_seconds_as_their_training(command):
 def test_a_network_without_partial_is_told_so(command):
     network = "-cd", str(Path(__file__).parents[2] / "examples"), "method=tiny_net", "data=synthetic"
     assert "Add _partial_: true" in command("method.network._partial_=false", base=network).err
+
+
+def test_two_processes_train_inside_a_worker_of_joblib(process):
+    shutil.copytree(Path(__file__).parents[2] / "examples", "plugins", dirs_exist_ok=True)
+    line = "method=tiny_net trials=1 trainer=ddp trainer.accelerator=cpu trainer.max_steps=2 +method.window=4"
+    done = process(f"{line} hydra/launcher=joblib hydra.launcher.n_jobs=2")
+    assert done.code == 0 and "Traceback" not in done.err and newest("details")["updates"] == 2

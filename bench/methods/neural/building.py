@@ -4,6 +4,7 @@ import copy
 import hashlib
 import inspect
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from bench.errors import ConvergenceError, InputError
+from bench.errors import ConvergenceError, InputError, require_arguments
 from bench.metadata import Metadata
 from bench.methods.neural.module import ImputationModule
 from bench.methods.neural.windows import Batch
@@ -21,6 +22,8 @@ def build_network(network: Any, **offered: Any) -> nn.Module:
     """Call `network` with the offered arguments that it names. A finished module is copied."""
     if isinstance(network, nn.Module):
         return copy.deepcopy(network)
+    if isinstance(network, partial):
+        require_arguments(network.func, network.keywords)
     signature = inspect.signature(network)
     named = {name: value for name, value in offered.items() if name in signature.parameters}
     named = {name: value for name, value in named.items() if name not in getattr(network, "keywords", {})}

@@ -1,9 +1,13 @@
 """Training in several processes of one machine. Only the process that began it carries on afterwards."""
 
 import logging
+import multiprocessing
 import os
 import socket
+import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +15,7 @@ import pytorch_lightning as pl
 import torch
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.strategies import DDPStrategy
+from torch.multiprocessing import ProcessRaisedException
 
 from bench import errors
 
@@ -53,7 +58,39 @@ def strategy(settings: dict[str, Any], scratch: Path) -> Any:
     return LocalDDP(scratch / "meeting")
 
 
-def original_error(error: Exception) -> Exception:
+@contextmanager
+def spawning(trainer: pl.Trainer, module: pl.LightningModule) -> Iterator[None]:
+    """Around `fit`. A process that dies as it starts would leave this one writing to it for ever."""
+    if not isinstance(trainer.strategy, LocalDDP):
+        yield
+        return
+    for part in (*module.modules(), *trainer.callbacks):  # type: ignore[attr-defined]
+        _require_importable(type(part))
+    # A new process takes on this one's start method. In joblib's workers that is one which only joblib knows.
+    start_method = multiprocessing.get_start_method(allow_none=True)
+    multiprocessing.set_start_method("spawn", force=True)
+    try:
+        yield
+    except ProcessRaisedException as error:
+        raise _original_error(error) from None
+    finally:
+        multiprocessing.set_start_method(start_method, force=True)
+
+
+def _require_importable(kind: type) -> None:
+    top = kind.__module__.partition(".")[0]
+    if top == "__main__":
+        found = Path(getattr(sys.modules[top], "__file__", "")).is_file()
+    else:
+        found = any(finder.find_spec(top, None) for finder in sys.meta_path if hasattr(finder, "find_spec"))
+    if not found:
+        raise errors.InputError(
+            f"the training's other processes cannot import {kind.__module__}.{kind.__qualname__}. Define it "
+            "at the top level of a file whose folder stays in sys.path, or set trainer.devices=1"
+        )
+
+
+def _original_error(error: Exception) -> Exception:
     """A process's error arrives as the text of its traceback. Ours become short messages again."""
     kind, _, message = str(error).strip().rpartition("\n")[2].partition(": ")
     module, _, name = kind.rpartition(".")

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.utils.data import DataLoader
 
 from bench.errors import InputError
 from bench.methods.neural.grid import Grid
@@ -19,6 +20,7 @@ from bench.samples import Floats
 
 # Here, so that a process which unpickles a network imports PyPOTS quietly too.
 imputers()
+from pypots.imputation.csai.data import DatasetForCSAI, mnar_nonuniform  # noqa: E402
 
 #: Cells in one pass of a network. More would only take memory.
 _CELLS = 2**14
@@ -80,7 +82,8 @@ class PyPOTSNetwork(nn.Module):
 
 
 class CSAINetwork(PyPOTSNetwork):
-    """CSAI's `fit` also learns each series' usual steps between readings, which one batch cannot tell."""
+    """CSAI's `fit` learns from all the data each series' usual steps between readings, and how often to hide
+    them. One batch cannot tell."""
 
     intervals: Tensor
 
@@ -93,15 +96,54 @@ class CSAINetwork(PyPOTSNetwork):
         for vertex, column in enumerate(grid.mask.T):
             if column.sum() > 1:
                 self.intervals[vertex] = np.median(np.diff(np.flatnonzero(column)))
+        table = np.where(grid.mask, grid.value, np.nan)[None]
+        with quiet(), _seeded_numpy():
+            _, self.hide_chances = mnar_nonuniform(
+                table, self.imputer.removal_percent, increase_factor=self.imputer.increase_factor
+            )
 
     def impute(self, windows: Floats) -> Any:
         self.imputer.intervals = dict(enumerate(self.intervals.tolist()))
         return self.imputer.predict({"X": windows, "X_ori": windows})["imputation"]
 
     def training_inputs(self, readings: Tensor, observed: Tensor) -> dict[str, Any]:
-        return super().training_inputs(readings, observed) | {
-            "intervals": dict(enumerate(self.intervals.tolist()))
-        }
+        self.imputer.device, self.imputer.intervals = (
+            readings.device,
+            dict(enumerate(self.intervals.tolist())),
+        )
+        with quiet(), _seeded_numpy():
+            windows = DatasetForCSAI(
+                {"X": _with_gaps(readings, observed)},
+                return_X_ori=False,
+                return_y=False,
+                removal_percent=self.imputer.removal_percent,
+                replacement_probabilities=self.hide_chances,
+            )
+            return self.imputer._assemble_input_for_training(next(iter(DataLoader(windows, len(readings)))))
+
+
+class GRUDNetwork(PyPOTSNetwork):
+    """GRU-D decays towards each series' mean in all the training data, which one batch cannot tell."""
+
+    means: Tensor
+
+    def __init__(self, n_vertices: int, window: int, kind: Any, arguments: dict, samples: int) -> None:
+        super().__init__(n_vertices, window, kind, arguments, samples)
+        self.register_buffer("means", torch.zeros(n_vertices))
+
+    def prepare(self, grid: Grid, window: int) -> None:
+        self.means[:] = torch.from_numpy(grid.value.sum(axis=0, dtype=float) / grid.mask.sum(axis=0).clip(1))
+
+    def impute(self, windows: Floats) -> Any:
+        imputer, assemble = copy.copy(self.imputer), self.imputer._assemble_input_for_testing
+        imputer._assemble_input_for_testing = lambda data: self._with_means(assemble(data))
+        return imputer.predict({"X": windows})["imputation"]
+
+    def training_inputs(self, readings: Tensor, observed: Tensor) -> dict[str, Any]:
+        return self._with_means(super().training_inputs(readings, observed))
+
+    def _with_means(self, inputs: dict[str, Any]) -> dict[str, Any]:
+        return inputs | {"empirical_mean": self.means.expand_as(inputs["empirical_mean"])}
 
 
 class TRMFNetwork(PyPOTSNetwork):
@@ -168,7 +210,7 @@ class FewValidationWindows(WindowDataModule):
 
 
 def network_for(kind: Any) -> type[PyPOTSNetwork]:
-    return {"CSAI": CSAINetwork, "TRMF": TRMFNetwork}.get(kind.__name__, PyPOTSNetwork)
+    return {"CSAI": CSAINetwork, "GRUD": GRUDNetwork, "TRMF": TRMFNetwork}.get(kind.__name__, PyPOTSNetwork)
 
 
 def module_for(kind: Any) -> type[PyPOTSModule]:

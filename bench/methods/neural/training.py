@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import pickle
 import signal
 import tempfile
@@ -14,12 +15,11 @@ from typing import Any
 
 import pytorch_lightning as pl
 import torch
-from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
+from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint, StochasticWeightAveraging
 from pytorch_lightning.loggers.logger import DummyLogger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from torch import Tensor
-from torch.multiprocessing import ProcessRaisedException
 
 from bench.errors import ConvergenceError, InputError
 from bench.files import atomic_path
@@ -30,21 +30,25 @@ from bench.progress import progress
 
 Log = Callable[[dict[str, float], int], object]
 _RESULT, _CHECKPOINT = "trained.pt", "last.ckpt"
+#: The environment variables that a Trainer sets: for deterministic algorithms, and for its processes.
+_TRAINERS_VARIABLES = ("CUBLAS_WORKSPACE_CONFIG", "MASTER_PORT", "TORCH_CPP_LOG_LEVEL")
 
 
 class History(pl.Callback):
     """Records each epoch and the best weights so far, and writes them to `path` at the end.
 
     Its state is part of a checkpoint. `cpu_limit` is the seconds after which it stops the training. Later
-    weights are kept while their validation error is within a share `tolerance` of the lowest.
+    weights are kept while their validation error is within a share `tolerance` of the lowest. If that is
+    infinite, or if no weights were validated, those that the training ends with are kept.
     """
 
     def __init__(self, name: str, path: Path, cpu_limit: float, tolerance: float, log: Log | None) -> None:
         self.name, self.path, self.cpu_limit, self.log_point = name, path, cpu_limit, log
-        self.state: dict[str, Any] = {"curve": [], "weights": {}, "cut_short": False}
+        self.state: dict[str, Any] = {"curve": [], "weights": {}, "lowest": math.inf, "cut_short": False}
         self.state |= {"cpu_seconds": 0.0, "seconds": 0.0, "reused_seconds": 0.0}
         self.tolerance, self.sent = tolerance, 0
         self._bar: ExitStack | None = None
+        self._validated: dict[str, Tensor] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"log_point": None}  # The logger stays in the process that opened it.
@@ -70,16 +74,24 @@ class History(pl.Callback):
         if trainer.global_step == trainer.max_steps:
             trainer.should_stop = True  # Lightning then validates, even in the middle of an epoch.
 
+    def on_validation_batch_start(
+        self, trainer: pl.Trainer, module: Any, batch: Any, batch_idx: int, dataloader_idx: int = 0
+    ) -> None:
+        # A callback may put other weights in place for the validation alone, such as their moving average.
+        if batch_idx == 0:
+            self._validated = _weights(module)
+
+    def on_validation_end(self, trainer: pl.Trainer, module: Any) -> None:
+        error = float(trainer.callback_metrics.get("validation_mae", math.nan))
+        if error <= (1 + self.tolerance) * self.state["lowest"] and not trainer.sanity_checking:
+            self.state |= {"weights": self._validated, "lowest": min(error, self.state["lowest"])}
+
     def on_train_epoch_end(self, trainer: pl.Trainer, module: Any) -> None:
         if self.state["curve"] and self.state["curve"][-1]["step"] == trainer.global_step:
             return  # A resumed Trainer ends the checkpoint's epoch once more.
         point = {name: float(value) for name, value in trainer.callback_metrics.items()}
-        error = point.get("validation_mae", 0.0)
-        if not math.isfinite(error):
+        if not math.isfinite(point.get("validation_mae", 0.0)):
             self._diverged(trainer)
-        lowest = min((one.get("validation_mae", math.inf) for one in self.state["curve"]), default=math.inf)
-        if error <= (1 + self.tolerance) * lowest:
-            self.state["weights"] = _weights(module)
         self.state["curve"].append({"step": trainer.global_step, **point})
         self.send(self.state["curve"])
         self.state["seconds"] = self.state["reused_seconds"] + time.perf_counter() - self._began
@@ -91,7 +103,8 @@ class History(pl.Callback):
 
     def on_fit_end(self, trainer: pl.Trainer, module: Any) -> None:
         if trainer.is_global_zero:
-            ended = {"updates": trainer.global_step, "weights": self.state["weights"] or _weights(module)}
+            best = self.state["weights"] if self.tolerance < math.inf else None
+            ended = {"updates": trainer.global_step, "weights": best or _weights(module)}
             with atomic_path(self.path) as scratch, scratch.open("wb") as file:
                 torch.save(self.state | ended, file)
 
@@ -129,6 +142,8 @@ def train(
 
     With a `tolerance` for noise in the validation error, that error does not stop the training either.
     """
+    if any(isinstance(callback, StochasticWeightAveraging) for callback in callbacks):
+        tolerance = math.inf  # Its average is put in place at the very end, and is never validated.
     with tempfile.TemporaryDirectory() as scratch:
         home = folder or Path(scratch)
         history = History(name, home / _RESULT, cpu_limit, tolerance, log)
@@ -138,7 +153,7 @@ def train(
             # Once glibc has freed a block this large, it keeps smaller ones for reuse. Else each update
             # would fault its pages in again, which can take a third of the time.
             torch.empty(31 * 2**20, dtype=torch.uint8)
-            with _contained_lightning():
+            with _contained_lightning(), _restoring_globals():
                 if tolerance:
                     callbacks = [
                         callback for callback in callbacks if not isinstance(callback, EarlyStopping)
@@ -146,9 +161,8 @@ def train(
                 trainer = _trainer(settings, [history, *callbacks], home, Path(scratch))
                 try:
                     resume = home / _CHECKPOINT if _load(home / _CHECKPOINT) else None
-                    trainer.fit(module, datamodule=data, ckpt_path=resume)
-                except ProcessRaisedException as error:
-                    raise parallel.original_error(error) from None
+                    with parallel.spawning(trainer, module):
+                        trainer.fit(module, datamodule=data, ckpt_path=resume)
                 finally:
                     history.close()
             result = _load(home / _RESULT)
@@ -191,6 +205,25 @@ def _load(path: Path) -> dict[str, Any]:
         return torch.load(path, map_location="cpu", weights_only=True)
     except (OSError, RuntimeError, EOFError, LookupError, ValueError, pickle.UnpicklingError):
         return {}
+
+
+@contextmanager
+def _restoring_globals() -> Iterator[None]:
+    """A Trainer applies some of its settings to the whole process, where they would reach later jobs."""
+    deterministic = torch.are_deterministic_algorithms_enabled()
+    warn_only = torch.is_deterministic_algorithms_warn_only_enabled()
+    benchmark = torch.backends.cudnn.benchmark
+    variables = {name: os.environ[name] for name in _TRAINERS_VARIABLES if name in os.environ}
+    try:
+        yield
+    finally:
+        # Setting this imports torch's compiler, which takes over a second.
+        if torch.are_deterministic_algorithms_enabled() or deterministic:
+            torch.use_deterministic_algorithms(deterministic, warn_only=warn_only)
+        torch.backends.cudnn.benchmark = benchmark
+        for name in _TRAINERS_VARIABLES:
+            os.environ.pop(name, None)
+        os.environ.update(variables)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import torch
 from bench import BenchError, InputError, Metadata, Samples
 from bench.methods import PyPOTS
 from bench.methods.neural import pypots_library
+from bench.methods.neural.grid import Grid
 
 pytestmark = pytest.mark.skipif(find_spec("pypots") is None, reason="the pypots extra is not installed")
 
@@ -79,7 +80,7 @@ def test_csdi_gives_intervals_from_its_samples_and_leaves_the_global_generators_
     )
 
 
-@pytest.mark.parametrize("name", ["USGAN", "CSAI", "GPVAE", "Koopa", "DLinear", "FEDformer", "FiLM"])
+@pytest.mark.parametrize("name", ["USGAN", "CSAI", "GRUD", "GPVAE", "Koopa", "DLinear", "FEDformer", "FiLM"])
 def test_each_kind_of_network_trains_from_its_name_alone(name):
     few, more = (PyPOTS(name, max_updates=n, batch_size=2).fit(OBSERVED[:90]) for n in (1, 2))
     estimate = more.predict(VERTEX[:9], STEP[:9])
@@ -110,3 +111,29 @@ def test_a_mistake_is_named(arguments, message, monkeypatch):
     monkeypatch.delenv("HF_HUB_OFFLINE", raising=False)
     with pytest.raises(InputError, match=message):
         PyPOTS(**arguments).fit(OBSERVED)
+
+
+@pytest.mark.parametrize("name", ["GRUD", "CSAI"])
+def test_what_pypots_learns_from_all_the_training_data_is_not_taken_from_a_batch(name, monkeypatch):
+    from bench.methods.neural.pypots_network import network_for
+
+    csai_data, grud_data = (sys.modules[f"pypots.imputation.{model}.data"] for model in ("csai", "grud"))
+    kind, used = pypots_library.find_imputer(name), []
+    table = np.where(np.random.default_rng(0).random(TABLE.shape) < [0.1, 0.3, 0.6], np.nan, TABLE - 10)
+    whole = {"X": table.reshape(-1, 8, 3)}
+    network = network_for(kind)(3, 8, kind, pypots_library.completed_arguments(kind, {}), samples=2)
+    network.prepare(grid := Grid.covering(Samples.from_grid(table), 3, 1.0), 8)
+    window = [torch.from_numpy(part) for part in grid.windows(np.array([5]), 8)]
+    if name == "GRUD":
+        expected = grud_data.DatasetForGRUD(whole, return_X_ori=False).empirical_mean
+        network.core.register_forward_pre_hook(lambda _, inputs: used.append(inputs[0]["empirical_mean"][0]))
+        network(*window)
+        used.append(network.training_inputs(*window)["empirical_mean"][0])
+    else:
+        expected = csai_data.DatasetForCSAI(
+            whole, False, False, removal_percent=0.1
+        ).replacement_probabilities
+        remove = csai_data.mnar_nonuniform
+        monkeypatch.setattr(csai_data, "mnar_nonuniform", lambda *x: used.append((y := remove(*x))[1]) or y)
+        network.training_inputs(*window)
+    assert used and all(np.allclose(found, expected, atol=1e-5) for found in used)
