@@ -20,14 +20,23 @@ __all__ = [
     "Samples",
     "TooLargeError",
     "UnsupportedError",
+    "evaluate",
+    "load_dataset",
     "load_results",
 ]
 
 # These need pandas, which would double the time that `import bench` takes.
-_LAZY = {"Dataset": "bench.data.dataset", "load_results": "bench.results"}
+_LAZY = {
+    "Dataset": "bench.data.dataset",
+    "evaluate": "bench.notebook",
+    "load_dataset": "bench.notebook",
+    "load_results": "bench.results",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name in _LAZY:
         return getattr(import_module(_LAZY[name]), name)
+    if name in ("masks", "methods", "results"):
+        return import_module(f"bench.{name}")
     raise AttributeError(f"module 'bench' has no attribute {name!r}")

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from inspect import signature
 from pathlib import Path
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from bench.errors import UnsupportedError
 from bench.metadata import Metadata
 from bench.samples import Floats, Samples
 
@@ -31,12 +33,17 @@ class Imputer(ABC):
 
     #: Set it when `predict(..., return_std=True)` works; a benchmark then scores the intervals.
     provides_std: bool = False
+    #: If the method has `sample`, its intervals are scored from this many draws; with 0, from its std.
+    scored_draws: int = 100
     #: The source of all the method's randomness. A benchmark sets it before `tune`.
     seed: int = 0
     #: Where costly work, such as trained weights, may be kept between runs. None keeps nothing.
     cache_dir: Path | None = None
     #: Sensors, variables, coordinates and the calendar. A benchmark sets it before `tune`.
     metadata: Metadata = Metadata()
+    #: The dataset's fixed validation split, masked and noised, to stop a training early or choose settings
+    #: by. A benchmark sets it before `tune`, whose own samples do not include these.
+    validation_samples: Samples | None = None
 
     def tune(self, train: Samples, graph: Any) -> Self:
         """Choose settings from noisy samples, for later calls to `fit`."""
@@ -49,6 +56,10 @@ class Imputer(ABC):
     @abstractmethod
     def predict(self, vertex: ArrayLike, time: ArrayLike, return_std: bool = False) -> Any:
         """The (Q,) estimates; with `return_std`, also the standard deviation of the noise-free signal."""
+
+    def sample(self, vertex: ArrayLike, time: ArrayLike, count: int) -> Floats:
+        """(count, Q) draws of the readings at these places. Each row is one plausible truth."""
+        raise UnsupportedError(f"{type(self).__name__} draws no samples")
 
     def noise_variance(self, vertex: ArrayLike, time: ArrayLike) -> Floats | float:
         """What a reading at these places adds to the variance of the noise-free signal."""
@@ -78,3 +89,10 @@ class OnlineImputer(Imputer):
     @abstractmethod
     def update(self, vertex: int, time: float, value: float) -> None:
         """Take in one more sample."""
+
+
+def draws_samples(method: Imputer) -> bool:
+    """Whether it implements `sample`. A plug-in may have something else of that name."""
+    if getattr(type(method), "sample", None) is Imputer.sample or not callable(method.sample):
+        return False
+    return list(signature(method.sample).parameters)[:2] == ["vertex", "time"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bench.errors import InputError
+from bench.errors import InputError, require_count, require_memory
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
@@ -51,6 +51,29 @@ class Samples:
             raise InputError(f"there are {len(moments)} times for {len(table)} rows of values")
         step, vertex = np.nonzero(~np.isnan(table))
         return cls(vertex, moments[step], table[step, vertex])
+
+    def to_grid(self, n_vertices: int | None = None) -> tuple[Floats, Floats]:
+        """The inverse of `from_grid`: a (steps, vertices) table with NaN gaps, and its (steps,) times.
+
+        There is a row for each time that has a sample, and samples in one cell are averaged. Without
+        `n_vertices`, the columns end at the last vertex that has a sample.
+
+        >>> Samples([0, 1, 0], [0.0, 0.0, 2.5], [1.0, 2.0, 3.0]).to_grid()
+        (array([[ 1.,  2.],
+               [ 3., nan]]), array([0. , 2.5]))
+        """
+        if n_vertices is None:
+            n_vertices = int(self.vertex.max(initial=-1)) + 1
+        require_count("n_vertices", n_vertices, low=0)
+        _check_in_graph(self.vertex, n_vertices)
+        times, row = np.unique(self.time, return_inverse=True, axis=0 if self.time.ndim > 1 else None)
+        size, cell = len(times) * n_vertices, row.ravel() * n_vertices + self.vertex
+        require_memory(
+            48.0 * size, "A table of every vertex at every moment", "Use a method that needs none."
+        )
+        count = np.bincount(cell, minlength=size)
+        mean = np.bincount(cell, self.value, size) / np.where(count > 0, count, np.nan)
+        return mean.reshape(len(times), n_vertices), times
 
     def __len__(self) -> int:
         return len(self.value)

@@ -20,6 +20,8 @@ data_dir: null # null is $BENCH_DATA_DIR, then the user's cache folder
 results_dir: runs
 force: false # compute stored trials again
 validate: false # also measure validation_error, on held-out observations
+save_predictions: false # store each target's estimate, for bench.results.load_predictions
+metrics: {} # your own, by name: functions of truth and estimate, such as {r2: sklearn.metrics.r2_score}
 report: false # end by writing the HTML report
 per_method: {} # settings for one method of a sweep, such as {gtrss: {step: 1}}
 

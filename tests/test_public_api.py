@@ -50,6 +50,10 @@ def surface():
                 "save",
                 "load",
                 "from_grid",
+                "to_grid",
+                "from_arrays",
+                "sample",
+                "hide",
                 "summary",
             ):
                 if hasattr(thing, member) and (module == "bench" or member in vars(thing)):
@@ -62,7 +66,7 @@ def surface():
 
 
 def test_the_docs_list_every_exported_name():
-    assert len(DOCUMENTED) == 9
+    assert len(DOCUMENTED) == 10
     for module, names in DOCUMENTED.items():
         assert sorted(importlib.import_module(module).__all__) == sorted(names)
 

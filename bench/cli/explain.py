@@ -9,6 +9,7 @@ from hydra.errors import MissingConfigException
 from bench.errors import InputError
 
 _TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet")
+_ARRAYS = (".npy", ".npz", ".h5", ".hdf", ".hdf5")
 
 
 def unknown_choice(group: str, name: str, known: list[str]) -> InputError:
@@ -19,9 +20,10 @@ def explain(error: Exception, settings_beside: Callable[[str], list[str]]) -> In
     """`settings_beside(key)` lists the settings that exist where the unknown `key` was looked for."""
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
-        if error.missing_cfg_file.startswith("data/") and name.lower().endswith(_TABLES):
+        if error.missing_cfg_file.startswith("data/") and name.lower().endswith(_TABLES + _ARRAYS):
+            loader = "csv" if name.lower().endswith(_TABLES) else "arrays"
             return InputError(
-                f"to benchmark on a file, write data=csv data.path={error.missing_cfg_file[5:]}"
+                f"to benchmark on a file, write data={loader} data.path={error.missing_cfg_file[5:]}"
             )
         if error.missing_cfg_file == "hydra/sweeper/optuna":
             return InputError("the Optuna sweeper is not installed: pip install 'ggsp-bench[optuna]'")

@@ -32,6 +32,8 @@ settings (ratio, noise, trials and mask default to the dataset's own protocol):
   results_dir=runs  finished trials are kept here, and reused
   force=true        compute them again
   validate=true     also measure the error on held-out observations, to choose settings by
+  save_predictions=true       store each target's estimate and interval
+  metrics.NAME=FUNCTION       add a metric, such as metrics.r2=sklearn.metrics.r2_score
   report=true       end by writing the HTML report
   method.KEY=VALUE  a method's setting, such as method.mu=0.1; likewise data.KEY and mask.KEY
   trainer.KEY=VALUE any argument of Lightning's Trainer, such as trainer.max_epochs=5;

@@ -14,7 +14,7 @@ from bench.errors import InputError
 
 _GROUPS = ("method", "data", "mask")
 #: These keys need no "+", though no file may have set them.
-OPEN_KEYS = ("per_method.", "trainer.", "callbacks.", "validate=")
+OPEN_KEYS = ("per_method.", "trainer.", "callbacks.", "metrics.", "validate=", "save_predictions=")
 _PATHS = ("results_dir", "data_dir", "data.path", "data.coords", "data.edges")
 
 

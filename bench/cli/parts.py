@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from omegaconf import OmegaConf
 from bench.cli.explain import unknown_choice
 from bench.cli.help import options
 from bench.errors import InputError
+from bench.results.versions import config_targets
 from bench.runner.job import Component, Training
 
 _TRAINING = ("trainer", "callbacks")
@@ -30,7 +32,7 @@ def _config_folders(*, builtin: bool) -> list[Path]:
 def make_plugins_importable() -> None:
     """A plug-in's Python file may lie in its config folder, or beside its YAML file."""
     for folder in _config_folders(builtin=False):
-        for place in (folder, folder / "method", folder / "data", folder / "mask"):
+        for place in (folder, folder / "method", folder / "data", folder / "mask", folder / "metrics"):
             if place.is_dir() and (entry := os.path.abspath(place)) not in sys.path:
                 sys.path.append(entry)
 
@@ -89,6 +91,21 @@ def training(config: dict[str, Any]) -> Training:
     return Training(config.get("trainer") or {}, callbacks)
 
 
+def metric_parts(config: dict[str, Any]) -> list[Component]:
+    """Each entry of `metrics` is a dotted name, or a `_target_` with further arguments. Null is left out."""
+    entries, parts = config.get("metrics") or {}, []
+    if not isinstance(entries, dict):
+        raise InputError("write metrics.NAME=FUNCTION, such as metrics.r2=sklearn.metrics.r2_score")
+    for name, entry in entries.items():
+        if entry is not None:
+            settings = entry if isinstance(entry, dict) else {"_target_": str(entry)}
+            # A class makes the metric, and a function is the metric.
+            settings = {"_partial_": not inspect.isclass(_locate(settings))} | settings
+            build = partial(instantiate, f"metrics.{name}", settings)
+            parts.append(Component(name, settings, build, partial(_locate, settings)))
+    return parts
+
+
 def mask_part(choice: str | None, config: dict[str, Any], default: str) -> Component:
     if choice is None:
         known = options("mask", _config_folders(builtin=True))
@@ -115,7 +132,14 @@ def part(group: str, choice: str, config: dict[str, Any]) -> Component:
     )
 
 
+def _enable_experimental(config: dict[str, Any]) -> None:
+    """scikit-learn hides this class until a module is imported, which a YAML file cannot ask for."""
+    if "sklearn.impute.IterativeImputer" in config_targets(config):
+        import_module("sklearn.experimental.enable_iterative_imputer")
+
+
 def _locate(config: dict[str, Any]) -> Any:
+    _enable_experimental(config)
     try:
         return locate_name(config["_target_"])
     except (ImportError, KeyError, ValueError):
@@ -126,6 +150,7 @@ def instantiate(what: str, config: dict[str, Any]) -> Any:
     """Hydra wraps every exception. This raises the cause, as an InputError if the config is at fault."""
     if "_target_" not in config:
         raise InputError(f"the YAML file of {what} needs a _target_: the class or function to call")
+    _enable_experimental(config)
     try:
         return hydra.utils.instantiate(config, _convert_="all")
     except InstantiationException as wrapper:

@@ -18,10 +18,19 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from bench.cli.overrides import OPEN_KEYS
-from bench.cli.parts import apply_per_method, instantiate, make_plugins_importable, mask_part, part, training
+from bench.cli.parts import (
+    apply_per_method,
+    instantiate,
+    make_plugins_importable,
+    mask_part,
+    metric_parts,
+    part,
+    training,
+)
 from bench.cli.tally import Tally
 from bench.errors import InputError
 from bench.runner.faults import FAULTS, Stopped, pass_on_interruption, reason, stopping_on_signals
+from bench.runner.identity import metric_source
 from bench.runner.job import Job, JobResult
 from bench.runner.run import run_job
 from bench.runner.summary import job_line, title
@@ -108,6 +117,7 @@ class Task:
                 raise InputError(f"a run needs {group}=NAME; --help lists the choices")
         apply_per_method(config, choices["method"])
         mask_config = config.get("mask") or {}
+        metrics = metric_parts(config)
         requeued = choices["hydra/launcher"] == "submitit_slurm" and "SLURM_RESTART_COUNT" in os.environ
         return Job(
             method=part("method", choices["method"], config["method"]),
@@ -117,6 +127,9 @@ class Task:
             **{key: config[key] for key in ("ratio", "noise", "trials", "seed", "tune_on", "force")},
             training=training(config),
             validate=config.get("validate", False),
+            save_predictions=config.get("save_predictions", False),
+            metrics={metric.name: metric.build() for metric in metrics},
+            metric_sources={metric.name: metric_source(metric.config) for metric in metrics},
             results_dir=results_dir,
             work_dir=work_dir,
             requeued_since=self.began if requeued else None,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.data.grids import dataset_fields
 from bench.errors import InputError, require_choice, require_count, require_number
 from bench.graphs import as_adjacency
 from bench.metadata import Metadata
@@ -32,6 +33,8 @@ class Dataset:
     graph: Any
     #: Samples to tune on. Without them, each trial tunes on its own observed samples.
     train: Samples | None = None
+    #: Samples to choose among trained models by, and never to train on. See `Imputer.validation_samples`.
+    validation: Samples | None = None
     #: For `mask=given`: which test samples are the targets.
     hidden: Bools | None = None
     #: Scored by the stream protocol, which only online methods can serve.
@@ -49,6 +52,8 @@ class Dataset:
     metric: str = "relative_mse"
     #: False keeps every reading out of the stored results, for data that may not be shared.
     keep_trace: bool = True
+    #: Seeds the trials of `bench.evaluate`, as the name after `data=` seeds those of the command.
+    name: str = "arrays"
 
     ratio: float = 0.5
     noise: float = 0.0
@@ -58,8 +63,11 @@ class Dataset:
     def __post_init__(self) -> None:
         object.__setattr__(self, "graph", as_adjacency(self.graph))
         check_observed(self.test, self.n_vertices)
-        if self.train is not None:
-            check_observed(self.train, self.n_vertices)
+        for split in (self.train, self.validation):
+            if split is not None:
+                check_observed(split, self.n_vertices)
+        if self.validation is not None and self.train is None:
+            raise InputError("a validation split needs a training split beside it")
         if not isinstance(self.metadata, Metadata):
             raise InputError(f"metadata must be a bench.Metadata, not {type(self.metadata).__name__}")
         self.metadata.check(self.n_vertices)
@@ -77,6 +85,40 @@ class Dataset:
         if self.mean_square is not None:
             require_number("mean_square", self.mean_square, allow_low=True)
         object.__setattr__(self, "notes", (self.notes,) if isinstance(self.notes, str) else tuple(self.notes))
+
+    @classmethod
+    def from_arrays(
+        cls,
+        values: Any,
+        adjacency: Any = None,
+        hidden: Any = None,
+        split: Any = None,
+        *,
+        times: Any = None,
+        coords: Any = None,
+        latlon: bool = False,
+        window: int | None = None,
+        missing: float | None = None,
+    ) -> "Dataset":
+        """A dataset from the arrays that papers share. It is ranked by MAE.
+
+        values: (time, nodes) or (time, nodes, channels), with NaN for a gap. Channel c of node n becomes
+            vertex n x channels + c.
+        adjacency: (nodes, nodes), dense or sparse, or a networkx graph. None has no edges.
+        hidden: of the shape of `values`, true at the fixed targets. They are scored in the test split, and
+            withheld from the other two.
+        split: the shares of training, validation and test, as (0.7, 0.1, 0.2); the rows at which validation
+            and test start; or 0, 1 or 2 for each row. With None, every row is in the test split.
+        times: (time,) increasing numbers or datetimes. By default a DataFrame's dates, or 0, 1, 2, ...
+        coords, latlon, window: as in `Metadata`, with a place for each node.
+        missing: a number that marks a gap too, such as 0.
+
+        >>> data = Dataset.from_arrays(np.ones((10, 3, 2)), np.ones((3, 3)), split=(0.6, 0.2, 0.2))
+        >>> data.n_vertices, len(data.train), len(data.validation), len(data.test)
+        (6, 36, 12, 12)
+        """
+        metadata = Metadata(coords=coords, latlon=latlon, window=window)
+        return cls(**dataset_fields(values, adjacency, hidden, split, times, missing, metadata))
 
     @property
     def n_vertices(self) -> int:

@@ -6,11 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from bench.errors import ConvergenceError, InputError, TooLargeError
+from bench.arrays import batches
+from bench.errors import ConvergenceError, InputError, TooLargeError, require_count
 from bench.graphs import Adjacency
-from bench.imputer import Imputer, OnlineImputer
+from bench.imputer import Imputer, OnlineImputer, draws_samples
+from bench.protocol.spread import Spread
 from bench.protocol.trials import Trial
 from bench.samples import Bools, Floats, Ints
+
+#: Draws that are asked for at once, over all places. It bounds the memory that scoring them takes.
+_DRAWS_AT_ONCE = 2**23
 
 
 @dataclass(eq=False)
@@ -20,26 +25,30 @@ class Estimates:
     trial: Trial
     mean: Floats
     #: None without error bars.
-    std: Floats | None
-    noise_variance: Floats
+    spread: Spread | None
+    #: The draws that `spread` is made from, at each place; 0 if it is made from a std.
+    n_draws: int = 0
     #: Why a method that provides error bars gave none.
-    no_std_reason: str | None = None
+    no_spread_reason: str | None = None
     tune_seconds: float = 0.0
     fit_seconds: float = 0.0
     predict_seconds: float = 0.0
 
     @classmethod
     def blank(cls, method: Imputer, trial: Trial) -> "Estimates":
-        mean = np.full(len(trial.truth), np.nan)
-        return cls(trial, mean, mean.copy() if method.provides_std else None, np.zeros(len(mean)))
+        size, n_draws = len(trial.truth), method.scored_draws if draws_samples(method) else 0
+        if n_draws:
+            require_count("scored_draws", n_draws, low=2)
+        spread = Spread.blank(size) if n_draws or method.provides_std else None
+        return cls(trial, np.full(size, np.nan), spread, n_draws)
 
     def take(self, rows: Ints, part: "Estimates") -> None:
         """Fill in these rows from the estimates for one window."""
-        self.mean[rows], self.noise_variance[rows] = part.mean, part.noise_variance
-        if part.std is None:
-            self.std, self.no_std_reason = None, self.no_std_reason or part.no_std_reason
-        elif self.std is not None:
-            self.std[rows] = part.std
+        self.mean[rows] = part.mean
+        if part.spread is None:
+            self.spread, self.no_spread_reason = None, self.no_spread_reason or part.no_spread_reason
+        elif self.spread is not None:
+            self.spread.put(rows, part.spread)
         self.tune_seconds += part.tune_seconds
         self.fit_seconds += part.fit_seconds
         self.predict_seconds += part.predict_seconds
@@ -49,28 +58,45 @@ class Estimates:
         start = perf_counter()
         answer = method.predict(vertex, time)
         self.predict_seconds += perf_counter() - start
-        self.mean[rows] = _shaped(answer, len(rows), "predict")
+        self.mean[rows] = _shaped(answer, (len(rows),), "predict")
 
-    def ask_std(self, method: Imputer, rows: Ints) -> None:
+    def ask_spread(self, method: Imputer, rows: Ints) -> None:
         """Not timed, so that the seconds of methods with and without error bars compare."""
-        if self.std is None or not len(rows):
+        if self.spread is None or not len(rows):
             return
-        vertex, time = self.trial.truth.vertex, self.trial.truth.time
         try:
-            answer = method.predict(vertex[rows], time[rows], return_std=True)
-            noise = method.noise_variance(vertex[rows], time[rows])
+            if self.n_draws:
+                for some in batches(len(rows), self.n_draws, _DRAWS_AT_ONCE):
+                    self.spread.put(rows[some], self._drawn_spread(method, rows[some]))
+            else:
+                self.spread.put(rows, self._normal_spread(method, rows))
         except TooLargeError as error:
-            self.std, self.no_std_reason = None, str(error)
-            return
+            self.spread, self.no_spread_reason = None, str(error)
+
+    def _drawn_spread(self, method: Imputer, rows: Ints) -> Spread:
+        truth = self.trial.truth
+        answer = method.sample(truth.vertex[rows], truth.time[rows], self.n_draws)
+        draws = _shaped(answer, (self.n_draws, len(rows)), "sample")
+        if not np.isfinite(draws).all():
+            raise ConvergenceError("the method drew NaN or infinite samples")
+        return Spread.of_draws(draws, truth.value[rows])
+
+    def _normal_spread(self, method: Imputer, rows: Ints) -> Spread:
+        """That of a reading: the data's own noise is part of the truth, and the trial's noise is not."""
+        truth, added = self.trial.truth, np.broadcast_to(self.trial.added_variance, len(self.mean))[rows]
+        answer = method.predict(truth.vertex[rows], truth.time[rows], return_std=True)
+        noise = method.noise_variance(truth.vertex[rows], truth.time[rows])
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise InputError("with provides_std set, predict(..., return_std=True) must return (mean, std)")
-        std = _shaped(answer[1], len(rows), "predict's std")
+        std = _shaped(answer[1], rows.shape, "predict's std")
         noise = _shaped(
-            np.full(len(rows), noise) if np.ndim(noise) == 0 else noise, len(rows), "noise_variance"
+            np.full(len(rows), noise) if np.ndim(noise) == 0 else noise, rows.shape, "noise_variance"
         )
         if not (np.isfinite(std) & (std >= 0) & np.isfinite(noise) & (noise >= 0)).all():
             raise ConvergenceError("the method gave a negative, NaN or infinite std or noise variance")
-        self.std[rows], self.noise_variance[rows] = std, noise
+        return Spread.normal(
+            self.mean[rows], np.sqrt(std**2 + np.maximum(noise - added, 0)), truth.value[rows]
+        )
 
 
 def estimate(method: Imputer, trial: Trial, graph: Adjacency, *, stream: bool, with_std: Bools) -> Estimates:
@@ -83,7 +109,7 @@ def estimate(method: Imputer, trial: Trial, graph: Adjacency, *, stream: bool, w
         method.fit(trial.observed, graph)
         found.fit_seconds = perf_counter() - start
         found.ask_mean(method, np.arange(len(trial.truth)))
-        found.ask_std(method, np.flatnonzero(with_std))
+        found.ask_spread(method, np.flatnonzero(with_std))
     bad = ~np.isfinite(found.mean[trial.truth.time > trial.warm_up_end])
     if bad.any():
         raise ConvergenceError(f"the method gave {bad.sum():,} NaN or infinite estimates of {len(bad):,}")
@@ -114,19 +140,19 @@ def _replay(method: OnlineImputer, found: Estimates, graph: Adjacency, stream: b
         if bounds[taken] < bounds[taken + 1]:
             asked = rows[bounds[taken] : bounds[taken + 1]]
             found.ask_mean(method, asked)
-            if found.std is not None:
-                found.ask_std(method, asked[with_std[asked]])
+            if found.spread is not None:
+                found.ask_spread(method, asked[with_std[asked]])
         if taken < len(samples):
             start = perf_counter()
             method.update(*samples[taken])
             found.fit_seconds += perf_counter() - start
 
 
-def _shaped(answer: Any, size: int, what: str) -> Floats:
+def _shaped(answer: Any, shape: tuple[int, ...], what: str) -> Floats:
     try:
         array = np.asarray(answer, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be an array of numbers, not {type(answer).__name__}") from None
-    if array.shape != (size,):
-        raise InputError(f"{what} gave shape {array.shape} for {size} places; it must be ({size},)")
+    if array.shape != shape:
+        raise InputError(f"{what} gave shape {array.shape} for {shape[-1]} places; it must be {shape}")
     return array

@@ -3,6 +3,7 @@
 from copy import deepcopy
 from dataclasses import dataclass, field
 from inspect import getattr_static
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -14,6 +15,7 @@ from bench.progress import progress
 from bench.protocol import windows
 from bench.protocol.estimates import Estimates, estimate
 from bench.protocol.metrics import score, score_variables
+from bench.protocol.spread import LEVEL, Spread
 from bench.protocol.trace import choose_rows, make_trace
 from bench.protocol.trials import Protocol, Trial
 from bench.samples import Bools, Samples
@@ -27,49 +29,60 @@ class Outcome:
     trace: dict[str, Any] | None = None
     #: The method's `training_curve`.
     curve: list[dict[str, float]] = field(default_factory=list)
+    #: Columns with an entry for each target: vertex, time, truth, estimate, lower and upper.
+    predictions: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def tune_once(method: Imputer, protocol: Protocol) -> float:
     """Tune `method` in place if the protocol tunes once per run, and return the seconds that it took."""
     protocol.check(method)
     _give_metadata(method, protocol)
-    train = protocol.training()
-    return 0.0 if train is None else _tune(method, train, protocol)
+    return _tune_on_training(method, protocol) if protocol.tunes_once else 0.0
 
 
 def evaluate(method: Imputer, protocol: Protocol, trial: Trial) -> Outcome:
     """Score a copy of `method`, so that nothing of one trial reaches the next."""
     protocol.check(method)
-    dataset = protocol.dataset
+    protocol, dataset = protocol.for_trial(trial), protocol.dataset
     trace_rows = choose_rows(trial) if trial.index == 0 and dataset.keep_trace else None
     with_std = trial.hidden.copy()
     if trace_rows is not None:
         with_std[trace_rows] = True
+    method, tune_seconds = _copy_for(trial, method, protocol)
     details: dict[str, Any] = {}
     if protocol.window_of is None:
-        method = deepcopy(method)
         found = _run(method, protocol, trial, with_std)
     else:
         method, found, details = _run_windows(method, protocol, trial, with_std)
 
     targets = trial.truth.time > trial.warm_up_end if dataset.stream else trial.hidden
-    metrics = score(found, targets, protocol.units)
-    metrics.update(
-        tune_seconds=found.tune_seconds, fit_seconds=found.fit_seconds, predict_seconds=found.predict_seconds
-    )
-    details = dict(method.details()) | details
+    metrics = score(found, targets, protocol.units) | {
+        "tune_seconds": tune_seconds + found.tune_seconds,
+        "fit_seconds": found.fit_seconds,
+        "predict_seconds": found.predict_seconds,
+    }
+    details = dict(method.details()) | details | _spread_details(found)
     if np.ptp(dataset.metadata.variables(dataset.n_vertices)):
         details["by_variable"] = score_variables(found, targets, dataset.metadata)
-    if found.no_std_reason is not None:
-        details["no_coverage"] = found.no_std_reason
     trace = None if trace_rows is None else make_trace(found, trace_rows)
-    return Outcome(metrics, details, trace, method.training_curve())
+    return Outcome(metrics, details, trace, method.training_curve(), _predictions(found, targets))
+
+
+def _copy_for(trial: Trial, method: Imputer, protocol: Protocol) -> tuple[Imputer, float]:
+    """The trial's own method, and the seconds of tuning it on a training split that is the trial's own."""
+    method = deepcopy(method)
+    if protocol.tunes_once:
+        return method, 0.0
+    if method.cache_dir is not None:  # Or what one trial learned of another's targets could be read back.
+        object.__setattr__(method, "cache_dir", Path(method.cache_dir, f"trial-{trial.index}"))
+    _give_metadata(method, protocol)
+    return method, _tune_on_training(method, protocol) if protocol.tunes_on_training else 0.0
 
 
 def _run(method: Imputer, protocol: Protocol, trial: Trial, with_std: Bools) -> Estimates:
     _give_metadata(method, protocol)
     stream, tune_seconds = protocol.dataset.stream, 0.0
-    if not protocol.tunes_once:
+    if not protocol.tunes_on_training:
         samples = trial.observed
         if stream and protocol.tune_on != "hindsight":
             samples = samples[samples.time <= trial.warm_up_end]
@@ -89,21 +102,54 @@ def _run_windows(
         for rows, part in windows.cut(trial, protocol.window_of):
             if len(part.observed):
                 method = fresh()
-                if not protocol.tunes_once:  # Or one window's training could be read back in the next.
+                if not protocol.tunes_on_training:  # Or one window's training could be read in the next.
                     object.__setattr__(method, "cache_dir", None)
                 found.take(rows, _run(method, protocol, part, with_std[rows]))
             else:
                 mean, std = (level[part.truth.vertex] for level in protocol.training_levels)
-                found.take(rows, Estimates(part, mean, std, np.zeros(len(rows))))
+                found.take(rows, Estimates(part, mean, Spread.normal(mean, std, part.truth.value)))
                 n_empty += 1
             advance(len(rows))
     return method, found, {"empty_windows": n_empty} if n_empty else {}
+
+
+def _spread_details(found: Estimates) -> dict[str, Any]:
+    if found.no_spread_reason is not None:
+        return {"no_coverage": found.no_spread_reason}
+    if not found.n_draws:
+        return {}
+    # A further draw is as likely to take any of the n + 1 places among n, and two of them lie outside.
+    widest = (found.n_draws - 1) / (found.n_draws + 1)
+    too_few = f"the range of {found.n_draws} sound draws covers only {widest:.0%}"
+    return {"draws": found.n_draws} | ({"too_few_draws": too_few} if widest < LEVEL else {})
+
+
+def _predictions(found: Estimates, targets: Bools) -> dict[str, np.ndarray]:
+    """Only hidden samples have a scored interval, though on a stream the observed ones are targets too."""
+    truth, spread = found.trial.truth, found.spread or Spread.blank(len(targets))
+    columns = {
+        "vertex": truth.vertex,
+        "time": truth.time,
+        "truth": truth.value,
+        "estimate": found.mean,
+        "lower": np.where(found.trial.hidden, spread.lower, np.nan),
+        "upper": np.where(found.trial.hidden, spread.upper, np.nan),
+    }
+    return {name: column[targets] for name, column in columns.items()}
 
 
 def _give_metadata(method: Imputer, protocol: Protocol) -> None:
     """A method may be frozen, or use the name for something of its own, which is then left alone."""
     if isinstance(getattr_static(method, "metadata"), Metadata):
         object.__setattr__(method, "metadata", protocol.dataset.metadata)
+
+
+def _tune_on_training(method: Imputer, protocol: Protocol) -> float:
+    train = protocol.training()
+    assert train is not None
+    if (validation := protocol.validation()) is not None:
+        object.__setattr__(method, "validation_samples", validation)
+    return _tune(method, train, protocol)
 
 
 def _tune(method: Imputer, samples: Samples, protocol: Protocol, trial: Trial | None = None) -> float:

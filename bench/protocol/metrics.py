@@ -1,19 +1,14 @@
 """The errors of a method's estimates, against the values before noise was added."""
 
 import math
-from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtr
 
 from bench.arrays import groups
 from bench.errors import ConvergenceError
 from bench.metadata import Metadata
 from bench.protocol.estimates import Estimates
 from bench.samples import Bools, Floats
-
-#: Half the width of a 90% normal interval, in standard deviations.
-Z_90 = NormalDist().inv_cdf(0.95)
 
 
 def score(found: Estimates, targets: Bools, units: tuple[Floats, Floats] | None = None) -> dict[str, float]:
@@ -25,11 +20,11 @@ def score(found: Estimates, targets: Bools, units: tuple[Floats, Floats] | None 
     with np.errstate(over="ignore"):
         if not np.isfinite(np.sum(error[asked] ** 2)):
             raise ConvergenceError("the method diverged: its squared error overflows")
-    std, hidden, nonzero = interval_std(found), targets & trial.hidden, targets & (reading != 0)
+    spread, hidden, nonzero = found.spread, targets & trial.hidden, targets & (reading != 0)
     coverage = crps = math.nan
-    if std is not None:
-        std = (std / scale)[hidden]
-        coverage, crps = _mean(np.abs(error[hidden]) <= Z_90 * std), _mean(normal_crps(error[hidden], std))
+    if spread is not None:
+        covered = (spread.lower <= reading) & (reading <= spread.upper)
+        coverage, crps = _mean(covered[hidden]), _mean((spread.crps / scale)[hidden])
     return {
         "relative_mse": _ratio(error[targets] ** 2, truth[targets] ** 2),
         "relative_mse_all": _ratio(error[asked] ** 2, truth[asked] ** 2),
@@ -52,24 +47,6 @@ def score_variables(found: Estimates, targets: Bools, metadata: Metadata) -> dic
         names[variable] if names else str(variable): _absolute_errors(error[rows])
         for variable, rows in groups(metadata.variable[truth.vertex[targets]])
     }
-
-
-def interval_std(found: Estimates) -> Floats | None:
-    """The spread of a reading: the data's own noise is part of the truth, and the trial's noise is not."""
-    if found.std is None:
-        return None
-    return np.sqrt(found.std**2 + np.maximum(found.noise_variance - found.trial.added_variance, 0.0))
-
-
-def normal_crps(error: Floats, std: Floats) -> Floats:
-    """The continuous ranked probability score of normal forecasts; with no spread, the absolute error.
-
-    It is s (z (2 Phi(z) - 1) + 2 phi(z) - 1 / sqrt(pi)), for z = error / s (Gneiting and Raftery, 2007).
-    """
-    with np.errstate(over="ignore"):
-        z = np.divide(np.abs(error), std, out=np.full(len(error), np.inf), where=std > 0)
-        density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-    return np.abs(error) * (2 * ndtr(z) - 1) + std * (2 * density - 1 / math.sqrt(math.pi))
 
 
 def _absolute_errors(error: Floats) -> dict[str, float]:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from bench.protocol.estimates import Estimates
-from bench.protocol.metrics import interval_std
 from bench.protocol.trials import Trial
 from bench.samples import Ints
 
@@ -35,7 +34,7 @@ def choose_rows(trial: Trial) -> Ints:
 
 def make_trace(found: Estimates, rows: Ints) -> dict[str, Any]:
     """Its "std" is that of the scored interval."""
-    trial, std = found.trial, interval_std(found)
+    trial, spread = found.trial, found.spread
     seen = np.searchsorted(np.flatnonzero(~trial.hidden), rows[~trial.hidden[rows]])
     return {
         "vertex": int(trial.truth.vertex[rows[0]]),
@@ -43,7 +42,7 @@ def make_trace(found: Estimates, rows: Ints) -> dict[str, Any]:
         "truth": trial.truth.value[rows].tolist(),
         "hidden": trial.hidden[rows].tolist(),
         "mean": found.mean[rows].tolist(),
-        "std": None if std is None else std[rows].tolist(),
+        "std": None if spread is None else spread.std[rows].tolist(),
         "observed_time": trial.observed.time[seen].tolist(),
         "observed_value": trial.observed.value[seen].tolist(),
     }

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 
@@ -13,8 +13,8 @@ from bench.data.dataset import Dataset
 from bench.errors import InputError, UnsupportedError, require_choice, require_count, require_number
 from bench.graphs import Adjacency, correlation_graph
 from bench.imputer import Imputer, OnlineImputer
-from bench.protocol.masks import Given, Mask, Sensors, hides_by_sensor, seeded_settings
-from bench.samples import Bools, Floats, Ints, Samples, grid_step
+from bench.protocol.masks import Given, Mask, Outage, Sensors, Unseen, draw, hides_by_sensor, seeded_settings
+from bench.samples import Bools, Floats, Ints, Samples, concatenate, grid_step
 from bench.tuning.scaling import vertex_moments
 
 #: A stream is scored once this share of its observed samples has arrived.
@@ -50,9 +50,10 @@ class Protocol:
     """A dataset, and how its trials are drawn and its methods tuned.
 
     name: the dataset's name, which enters the seeds.
-    ratio: the share observed. Under `Given` it is replaced by the share that the dataset leaves observed.
+    ratio: the share observed. `Given` and `Outage` replace it by the share that they leave observed.
     noise: the variance of the added noise, as a share of the dataset's mean square, or of its variable's.
     tune_on: "train", "observed", or on a stream "hindsight".
+    unseen_trial: under `Unseen`, the trial whose hidden sensors the training and validation splits lack.
     """
 
     dataset: Dataset
@@ -62,10 +63,11 @@ class Protocol:
     noise: float = 0.0
     seed: int = 0
     tune_on: str = "train"
+    unseen_trial: int = 0
 
     def __post_init__(self) -> None:
         if not isinstance(self.mask, Mask | Given):
-            raise InputError(f"mask must be a bench.protocol.masks.Mask, not {type(self.mask).__name__}")
+            raise InputError(f"mask must be a bench.masks.Mask, not {type(self.mask).__name__}")
         if self.dataset.test.time.ndim != 1:
             raise InputError("a benchmark needs one time per sample, not an index of several")
         require_number("noise", self.noise, allow_low=True)
@@ -75,6 +77,9 @@ class Protocol:
             raise InputError(f"tune_on=hindsight is for streams, and {self.name} is not one; use observed")
         if isinstance(self.mask, Given):
             object.__setattr__(self, "ratio", round(1 - float(self._given_targets().mean()), 6))
+        elif isinstance(self.mask, Outage):
+            n_sensors = len(np.unique(self._mask_units[self.dataset.test.vertex]))
+            object.__setattr__(self, "ratio", round(self.mask.expected_ratio(n_sensors), 6))
         elif not (isinstance(self.ratio, Real) and 0 < float(self.ratio) < 1):
             raise InputError(f"ratio is the share observed, above 0 and below 1; not {self.ratio!r}")
         self.trial(0)
@@ -87,6 +92,13 @@ class Protocol:
             notes += ("The variables' units differ, so errors are in standard deviations of each variable.",)
         if isinstance(self.mask, Given):
             notes += (f"mask=given fixes the targets, whatever the ratio: {self.ratio:.1%} are observed.",)
+        if isinstance(self.mask, Outage):
+            notes += (f"mask=outage takes no ratio: it leaves about {self.ratio:.1%} observed.",)
+        if isinstance(self.mask, Sensors) and self.tunes_once:
+            notes += (
+                "mask=sensors draws other sensors in the training split, so methods are tuned on the past of "
+                "sensors that they are scored on. For a test on new sensors, use mask=unseen.",
+            )
         return notes
 
     @cached_property
@@ -102,8 +114,16 @@ class Protocol:
         return level[variable], np.where(scale > 0, scale, 1.0)[variable]
 
     @property
-    def tunes_once(self) -> bool:
+    def tunes_on_training(self) -> bool:
         return self.tune_on == "train" and self.dataset.train is not None
+
+    @property
+    def tunes_once(self) -> bool:
+        return self.tunes_on_training and not isinstance(self.mask, Unseen)
+
+    def for_trial(self, trial: Trial) -> "Protocol":
+        """The protocol whose training split, and all that is made from it, may serve this trial."""
+        return replace(self, unseen_trial=trial.index) if isinstance(self.mask, Unseen) else self
 
     @cached_property
     def graph(self) -> Adjacency:
@@ -149,8 +169,14 @@ class Protocol:
             raise UnsupportedError(f"{self.name} is a stream, which only an online method can serve")
 
     def training(self) -> Samples | None:
-        """The masked, noisy training split, or None if methods are tuned in each trial."""
-        return self._observed_training() if self.tunes_once else None
+        """The masked, noisy training split, or None if methods are tuned on each trial's observed samples."""
+        return self._observed_training() if self.tunes_on_training else None
+
+    def validation(self) -> Samples | None:
+        """The masked, noisy validation split, if there is one and methods are tuned on the training split."""
+        if self.dataset.validation is None or not self.tunes_on_training:
+            return None
+        return self._observe_training(self.dataset.validation, "validation")
 
     def trial(self, index: int) -> Trial:
         truth, rng = self.dataset.test, self._rng("test", index)
@@ -182,7 +208,14 @@ class Protocol:
 
     @property
     def _splits(self) -> list[Samples]:
-        return [split for split in (self.dataset.train, self.dataset.test) if split is not None]
+        splits = self.dataset.train, self.dataset.validation, self.dataset.test
+        return [split for split in splits if split is not None]
+
+    @property
+    def _mask_units(self) -> Ints:
+        """(N,) what the mask takes each vertex for: its sensor, or itself."""
+        n = self.dataset.n_vertices
+        return self.dataset.metadata.sensors(n) if hides_by_sensor(self.mask) else np.arange(n)
 
     def _rng(self, purpose: str, index: int = 0) -> np.random.Generator:
         # Ratio and noise are left out: a sweep over them then varies nothing else, and its curves are smooth.
@@ -199,15 +232,11 @@ class Protocol:
     def _hide(self, samples: Samples, rng: np.random.Generator) -> Bools:
         if isinstance(self.mask, Given):
             return np.zeros(len(samples), dtype=bool)
-        unit = samples.vertex
-        if hides_by_sensor(self.mask) and self.dataset.metadata.sensor is not None:
-            unit = self.dataset.metadata.sensor[unit]
-            if isinstance(self.mask, Sensors) and np.ptp(unit) == 0:
-                raise InputError(f"{self.name} has one sensor; set mask.by=vertex to hide whole variables")
-        hidden = np.asarray(self.mask.hide(unit, samples.time, self.ratio, rng))
-        if hidden.dtype != bool or hidden.shape != (len(samples),):
-            raise InputError(f"{type(self.mask).__name__}.hide must return one boolean for each sample")
-        return hidden
+        unit = self._mask_units[samples.vertex]
+        by_sensor = hides_by_sensor(self.mask) and self.dataset.metadata.sensor is not None
+        if by_sensor and isinstance(self.mask, Sensors) and np.ptp(unit) == 0:
+            raise InputError(f"{self.name} has one sensor; set mask.by=vertex to hide whole variables")
+        return draw(self.mask, Samples(unit, samples.time, samples.value), self.ratio, rng)
 
     def _observe(self, samples: Samples, hidden: Bools, rng: np.random.Generator) -> Samples:
         noise = np.sqrt(self._added_variance(samples)) * rng.standard_normal(len(samples))
@@ -226,14 +255,19 @@ class Protocol:
         *earlier, recent = self._training_parts()
         parts = [self._observe_training(part, "earlier train") for part in earlier]
         parts.append(self._observe_training(recent, "train"))
-        return Samples(*map(np.concatenate, zip(*((p.vertex, p.time, p.value) for p in parts), strict=True)))
+        return concatenate(parts)
 
     def _observe_training(self, part: Samples, purpose: str) -> Samples:
         rng = self._rng(purpose)
-        hidden = self._hide(part, rng)
+        if isinstance(self.mask, Unseen):
+            trial, units = self.trial(self.unseen_trial), self._mask_units
+            hidden = np.isin(units[part.vertex], units[trial.truth.vertex[trial.hidden]])
+        else:
+            hidden = self._hide(part, rng)
         if hidden.all():
+            split = "validation" if purpose == "validation" else "training"
             raise InputError(
-                f"nothing is observed in the training split of {self._described()}; "
+                f"nothing is observed in the {split} split of {self._described()}; "
                 "raise ratio, or set tune_on=observed"
             )
         return self._observe(part, hidden, rng)

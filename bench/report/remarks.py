@@ -51,6 +51,7 @@ def _of_details(details: dict[str, Any]) -> list[str]:
     described = {
         "training budget": not _spent([details]) and details.get("budget"),
         "no coverage": details.get("no_coverage"),
+        "coverage is understated": details.get("too_few_draws"),
     }
     flags = {"still_improving": "still improving when it was stopped", "cut_short": "training was cut short"}
     return [

@@ -14,6 +14,7 @@ from bench.files import write_atomically
 from bench.results.records import FORMAT_VERSION, STATUSES, Run, TrialResult, to_json
 
 TRIALS, TRACE, CURVE = ".trials.jsonl", ".trace.json", ".curve.json"
+PREDICTIONS = ".predictions.parquet"
 
 # What JSON of the wrong shape raises on its way into a record.
 _MALFORMED = (ValueError, KeyError, TypeError, IndexError)

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bench.errors import InputError
-from bench.results import layout
+from bench.results import layout, predictions
 from bench.results.records import METRICS, Run, TrialResult
 
 _LEADING = ("method", "data", "mask", "ratio", "noise", "seed", "trial", "status", *METRICS, "reason")
@@ -82,6 +82,32 @@ def load_curves(results_dir: str | os.PathLike[str]) -> dict[str, list[dict[str,
     {}
     """
     return _attachments(results_dir, layout.CURVE)
+
+
+def load_predictions(results_dir: str | os.PathLike[str], run_id: str | None = None) -> pd.DataFrame:
+    """A row for each target of the runs made with `save_predictions=true`, or of one of them.
+
+    The columns are run_id, method, data, mask, ratio, noise and seed, and then those of `bench.evaluate`:
+    trial, vertex, time, truth, estimate, lower and upper.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as empty_folder:
+    ...     len(load_predictions(empty_folder))
+    0
+    """
+    paths = layout.find(_existing(results_dir), layout.PREDICTIONS, run_id or "")
+    files = sorted(
+        filter(None, map(predictions.read_predictions, paths)), key=lambda file: file[0]["created"]
+    )
+    labels = [*predictions.LABELS, "trial"]
+    newest = {
+        (header["run_id"], header["trial"]): rows.assign(**{name: header[name] for name in labels})
+        for header, rows in files
+    }
+    columns = [*labels, *predictions.COLUMNS]
+    if not newest:
+        return pd.DataFrame(columns=columns)
+    return pd.concat([newest[key] for key in sorted(newest)], ignore_index=True)[columns]
 
 
 def as_table(trials: Iterable[tuple[Run, TrialResult]]) -> pd.DataFrame:

@@ -21,6 +21,8 @@ METRICS = (
     "fit_seconds",
     "predict_seconds",
 )
+#: In a trial's details: for each metric that the user added, a hash of its settings and code.
+METRIC_SOURCES = "metric_sources"
 STATUSES = ("ok", "skipped", "failed")
 
 

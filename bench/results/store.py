@@ -4,11 +4,15 @@ import re
 import shutil
 import uuid
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bench.errors import InputError
 from bench.results import layout
+from bench.results.predictions import read_predictions, write_predictions
 from bench.results.records import Run, TrialResult
 
 # A file is rewritten whole for each trial, so a long run goes on in a new one.
@@ -71,6 +75,27 @@ class RunStore:
             if stored := layout.read_attachment(path):
                 return stored[1]
         return []
+
+    def save_predictions(self, result: TrialResult, columns: dict[str, Any]) -> None:
+        path = self._path("predictions", f"-{result.trial}{layout.PREDICTIONS}")
+        write_predictions(path, self._run, result, columns)
+
+    def has_predictions(self, trial: int) -> bool:
+        """Whether an earlier job stored some."""
+        return trial in self._prediction_files
+
+    def predictions(self, trial: int) -> pd.DataFrame | None:
+        """The newest that an earlier job stored, if any can be read."""
+        copies = filter(None, map(read_predictions, self._prediction_files.get(trial, [])))
+        return max(copies, key=lambda copy: copy[0]["created"], default=(None, None))[1]
+
+    @cached_property
+    def _prediction_files(self) -> dict[int, list[Path]]:
+        files: dict[int, list[Path]] = {}
+        for path in layout.find(self._folder, layout.PREDICTIONS, self._run.run_id):
+            if trial := re.search(rf"{self._run.run_id}-(\d+)", path.name):
+                files.setdefault(int(trial[1]), []).append(path)
+        return files
 
     def _write(self, result: TrialResult) -> None:
         if len(self._written) == _ROWS_PER_FILE:

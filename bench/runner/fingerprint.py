@@ -13,7 +13,7 @@ from bench.samples import Samples
 
 #: The fields that change no score, and the defaults that a run records as its own settings.
 #: Any other field counts, so one that is added later cannot be forgotten.
-_NO_BEARING = ("notes", "metric", "keep_trace", "ratio", "noise", "trials", "mask")
+_NO_BEARING = ("name", "notes", "metric", "keep_trace", "ratio", "noise", "trials", "mask")
 #: Bits kept of a number. Times need more, as they may be seconds since 1970.
 _VALUE_BITS, _TIME_BITS = 30, 44
 

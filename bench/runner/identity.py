@@ -64,6 +64,11 @@ def protocol_source(mask_config: Mapping[str, Any], *, correlation_graph: bool) 
     return _digest([code, source_hash(["bench.methods.KRRIsolated"]) if correlation_graph else ""])
 
 
+def metric_source(config: Mapping[str, Any]) -> str:
+    """What a metric of the user's stays the same under. It is no part of a run, as it changes no estimate."""
+    return _digest([_storable(config), source_hash(list(config_targets(config)))])
+
+
 def describe_attempt(job: Job) -> Run:
     """As much as is known of a run that failed before it had a trial."""
     return _run(job, _requested(job) | {"data_fingerprint": ""}, draw="")

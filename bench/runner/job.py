@@ -1,12 +1,13 @@
 """What a command asks the runner for, and what it gets back."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from bench.errors import InputError, require_flag
 from bench.results.records import Run, TrialResult
+from bench.runner.own_metrics import Metric, check_metrics
 from bench.runner.tracking import Tracker
 
 _MAX_TRIALS = 1_000_000
@@ -61,6 +62,10 @@ class Job:
     #: In a sweep a mistake is stored as the job's failure; otherwise it is raised, and nothing is stored.
     in_sweep: bool
     show_progress: bool
+    save_predictions: bool = False
+    #: The user's own metrics by name, and for each a hash of its settings and code.
+    metrics: Mapping[str, Metric] = field(default_factory=dict)
+    metric_sources: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         _require_whole("seed", self.seed, 0, 2**63 - 1)
@@ -71,6 +76,8 @@ class Job:
                 raise InputError(f"{name} must be a number, not {value!r}")
         require_flag("force", self.force)
         require_flag("validate", self.validate)
+        require_flag("save_predictions", self.save_predictions)
+        check_metrics(self.metrics)
 
     def may_reuse(self, stored: TrialResult) -> bool:
         """`force` spares only the trials that this very job finished before it was queued again."""

@@ -1,6 +1,5 @@
 """Carry out one job: reuse what is stored, tune, score the rest."""
 
-import sys
 from collections.abc import Mapping
 from contextlib import chdir, nullcontext
 from copy import deepcopy
@@ -13,9 +12,10 @@ from bench.data.dataset import Dataset
 from bench.errors import InputError
 from bench.imputer import Imputer
 from bench.progress import progress
-from bench.protocol import Outcome, Protocol, tune_once
+from bench.protocol import Outcome, Protocol
 from bench.results.records import Run
 from bench.results.store import prepare_folder
+from bench.runner.adapter import as_method
 from bench.runner.faults import FAULTS, pass_on_interruption, pass_on_stop, reason
 from bench.runner.identity import describe_attempt, describe_run, with_training
 from bench.runner.job import Job, JobResult
@@ -24,10 +24,8 @@ from bench.runner.live import LiveLog
 from bench.runner.seeds import seed_globals
 from bench.runner.startup import importing
 from bench.runner.tracking import tolerating_faults
+from bench.runner.trial import open_protocol, tune
 from bench.runner.validation import validation_error
-
-# A sweep's jobs mostly share a dataset, whose notes need saying once.
-_said: set[str] = set()
 
 
 def run_job(job: Job) -> JobResult:
@@ -62,20 +60,14 @@ def _set_up(job: Job) -> tuple[Protocol, Run]:
     dataset = job.data.build()
     if not isinstance(dataset, Dataset):
         raise InputError(f"data={job.data.name} must give a bench.Dataset, not a {type(dataset).__name__}")
+    if job.save_predictions and not dataset.keep_trace:
+        raise InputError(
+            f"the terms of {job.data.name} keep its readings out of stored results, so leave out "
+            "save_predictions; bench.evaluate returns the predictions without storing them"
+        )
     mask = job.mask(dataset.mask)
-    protocol = Protocol(
-        dataset,
-        job.data.name,
-        mask.build(),
-        dataset.ratio if job.ratio is None else job.ratio,
-        dataset.noise if job.noise is None else job.noise,
-        job.seed,
-        job.tune_on,
-    )
-    for note in protocol.notes:
-        if note not in _said:
-            _said.add(note)
-            print(f"note: {note}", file=sys.stderr)
+    dataset = replace(dataset, name=job.data.name)
+    protocol = open_protocol(dataset, mask.build(), job.ratio, job.noise, job.seed, job.tune_on)
     return protocol, describe_run(job, protocol, mask)
 
 
@@ -105,10 +97,7 @@ def _open(job: Job, run: Run, n_trials: int) -> tuple[Ledger, Imputer | None]:
 
 def _build_method(job: Job) -> Imputer:
     seed_globals(job.seed)
-    method = job.method.build()
-    if not isinstance(method, Imputer):
-        raise InputError(f"method={job.method.name} must give a bench.Imputer, not a {type(method).__name__}")
-    return method
+    return as_method(job.method.build(), f"method={job.method.name}")
 
 
 def _trains(method: Imputer) -> bool:
@@ -126,10 +115,8 @@ def _equip(method: Imputer, job: Job, cache_dir: Path, live: LiveLog | None) -> 
 def _compute(job: Job, protocol: Protocol, method: Imputer, ledger: Ledger, live: LiveLog) -> None:
     label, pending = f"{job.method.name} on {job.data.name}", ledger.pending()
     try:
-        protocol.check(method)
-        seed_globals(job.seed)
         with _status(job, f"{label}: tuning"):
-            ledger.tune_seconds = tune_once(method, protocol)
+            ledger.tune_seconds = tune(method, protocol)
     except FAULTS as error:
         ledger.end(pending, error)
         return

@@ -15,10 +15,10 @@ from pytorch_lightning.plugins.environments import LightningEnvironment
 from torch.utils.data import DataLoader, Dataset
 
 from bench.imputer import Imputer
-from bench.protocol import Outcome, Protocol, Trial, evaluate
+from bench.protocol import Outcome, Protocol, Trial
 from bench.runner.faults import FAULTS, pass_on_interruption
-from bench.runner.seeds import seed_globals
 from bench.runner.tracking import tolerating_faults, trial_metrics
+from bench.runner.trial import draw_trial, score_trial
 
 #: A trial's number and the trial, or the reason why it could not be drawn.
 Batch = tuple[int, Trial | Exception]
@@ -35,9 +35,8 @@ class _Trials(Dataset[Batch]):
 
     def __getitem__(self, position: int) -> Batch:
         index = self._indices[position]
-        seed_globals(self._protocol.seed, index)
         try:
-            return index, self._protocol.trial(index)
+            return index, draw_trial(self._protocol, index)
         except Exception as error:
             return index, error
 
@@ -77,9 +76,8 @@ class Scorer(pl.LightningModule):
         try:
             if isinstance(trial, Exception):
                 raise trial
-            seed_globals(protocol.seed, index)
             with torch.enable_grad():  # A method may train inside `fit`.
-                outcome = evaluate(method, protocol, trial)
+                outcome = score_trial(method, protocol, trial)
         except FAULTS as error:
             self._record(index, error)
             return

@@ -2,6 +2,8 @@
 
 import random
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -14,3 +16,17 @@ def seed_globals(seed: int, trial: int | None = None) -> None:
     np.random.seed(value)
     if torch := sys.modules.get("torch"):
         torch.manual_seed(value)
+
+
+@contextmanager
+def keeping_globals() -> Iterator[None]:
+    """Put the global generators back afterwards, or a caller's next draws would be the same each time."""
+    torch = sys.modules.get("torch")
+    states = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])
+        if torch:
+            torch.set_rng_state(states[2])

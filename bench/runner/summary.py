@@ -5,7 +5,7 @@ import statistics
 from collections import Counter, defaultdict
 from typing import Any
 
-from bench.results.records import Run, TrialResult
+from bench.results.records import METRIC_SOURCES, Run, TrialResult
 from bench.results.stats import mean_interval, repeats_one_draw
 from bench.runner.job import JobResult
 
@@ -20,13 +20,15 @@ def job_table(job: JobResult) -> str:
     if done := _finished(job):
         lines += ["", f"  {'':<16}{'mean':>11}   95% interval"]
         one_draw = repeats_one_draw(job.run.mask, job.run.noise)
-        for name in (*_SCORES, *_TIMES):
+        own = dict.fromkeys(name for result in done for name in result.details.get(METRIC_SOURCES, {}))
+        for name in (*_SCORES, *own, *_TIMES):
             mean, half = mean_interval([result.metrics.get(name, math.nan) for result in done])
             if not math.isnan(mean):
                 # Few trials give a Student interval that reaches past the values a score can take.
-                low, high = max(mean - half, 0), min(mean + half, 1 if name in _SHARES else math.inf)
+                low = max(mean - half, -math.inf if name in own else 0)
+                high = min(mean + half, 1 if name in _SHARES else math.inf)
                 interval = "-" if one_draw or math.isnan(half) else f"{low:.5g} to {high:.5g}"
-                lines.append(f"  {name:<16}{mean:>11.5g}   {interval if name in _SCORES else ''}".rstrip())
+                lines.append(f"  {name:<16}{mean:>11.5g}   {'' if name in _TIMES else interval}".rstrip())
         lines += _by_variable(done)
         if chosen := _chosen(done):
             lines += ["", "  settings, given or tuned", *chosen]
@@ -97,7 +99,7 @@ def _chosen(done: list[TrialResult]) -> list[str]:
     at_edge, lines = _at_edge(done), []
     for name in dict.fromkeys([*(name for result in done for name in result.details), *at_edge]):
         values = [result.details[name] for result in done if result.details.get(name) is not None]
-        if name in ("at_edge", "by_variable") or not (values or at_edge[name]):
+        if name in ("at_edge", "by_variable", METRIC_SOURCES) or not (values or at_edge[name]):
             continue
         line = f"  {name:<16} {_spread(values)}"
         if count := at_edge[name]:

@@ -20,6 +20,7 @@ from typing import Any
 import pandas as pd
 
 from bench.errors import BenchError
+from bench.results.load import COLUMNS
 from bench.results.records import METRICS, STATUSES, Run
 from bench.results.stats import mean_interval, repeats_one_draw
 from bench.runner.tracking import Tracker, curve_metrics, flat_config, trial_metrics
@@ -75,10 +76,10 @@ class WandbTracker(Tracker):
         self._run.define_metric("trial")
         self._run.define_metric("training/step")
         self._run.define_metric("training/*", step_metric="training/step")
-        for name in METRICS:
+        for name in (names := _metric_names(stored)):
             self._run.define_metric(name, step_metric="trial")
         for row in stored[stored["status"] == "ok"].sort_values("trial").to_dict("records"):
-            self._run.log(trial_metrics(row["trial"], {name: row[name] for name in METRICS}))
+            self._run.log(trial_metrics(row["trial"], {name: row[name] for name in names}))
 
 
 def upload_results(
@@ -133,11 +134,16 @@ def _refusal(error: Exception) -> BenchError:
     )
 
 
+def _metric_names(rows: pd.DataFrame) -> list[str]:
+    """The built-in ones, and those that the user added."""
+    return [*METRICS, *(name for name in rows.columns if name not in COLUMNS)]
+
+
 def _summary(rows: pd.DataFrame) -> dict[str, Any]:
     summary: dict[str, Any] = {f"trials_{name}": int((rows["status"] == name).sum()) for name in STATUSES}
     done = rows[rows["status"] == "ok"]
     one_draw = repeats_one_draw(done["mask"], done["noise"]).any()
-    for name in METRICS:
+    for name in _metric_names(rows):
         mean, half = mean_interval(done[name])
         # W&B would otherwise show the last trial's value under the plain name.
         numbers = {name: mean, f"{name}_mean": mean, f"{name}_ci95": math.nan if one_draw else half}

@@ -19,7 +19,7 @@ import psutil
 from bench import Metadata, Samples
 from bench.data import aqi36, seattle
 from bench.graphs import Adjacency, knn_graph
-from bench.protocol.metrics import Z_90
+from bench.protocol.spread import Z_90
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASE = "40b35dc"

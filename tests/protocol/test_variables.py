@@ -14,7 +14,7 @@ from bench.metadata import Metadata
 from bench.methods import LastValue, Linear, Mean
 from bench.protocol import Protocol, evaluate, tune_once
 from bench.protocol.masks import Blocks, Given, Random, Sensors
-from bench.protocol.metrics import normal_crps
+from bench.protocol.spread import normal_crps
 from bench.protocol.windows import copier
 
 TABLE = np.random.default_rng(0).normal(size=(48, 6))

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from bench import InputError, load_results
-from bench.results import load_curves, load_traces
+from bench.results import load_curves, load_predictions, load_traces, predictions
 from bench.results.layout import DamagedFileWarning
 from bench.results.records import Run, TrialResult
 from bench.results.stats import mean_interval
@@ -165,3 +165,14 @@ def test_the_interval_is_scipys(values):
 def test_one_trial_has_no_interval_and_nor_have_identical_ones():
     assert math.isnan(mean_interval([0.1, 0.1, 0.1])[1])
     assert mean_interval([2.0])[0] == 2.0 and math.isnan(mean_interval([2.0])[1])
+
+
+def test_predictions_of_format_1_open_whole_and_a_newer_format_is_refused(monkeypatch):
+    folder = Path(__file__).parent / "predictions_1"
+    rows = load_predictions(folder)
+    assert rows.iloc[0, 1:8].tolist() == ["linear", "arrays", "given", 0.6, 0.0, 0, 0]
+    expected = [[0, 1, 5, 2, np.nan, np.nan], [0, 3, 0, 5, np.nan, np.nan]]
+    np.testing.assert_array_equal(rows[["vertex", "time", "truth", "estimate", "lower", "upper"]], expected)
+    monkeypatch.setattr(predictions, "FORMAT_VERSION", 0)
+    with pytest.raises(InputError, match="has predictions format 1"):
+        load_predictions(folder)
