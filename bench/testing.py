@@ -7,7 +7,7 @@ from inspect import getattr_static
 import numpy as np
 
 from bench.graphs import Adjacency, edge_list_graph
-from bench.imputer import Imputer, OnlineImputer
+from bench.imputer import Imputer, OnlineImputer, draws_samples
 from bench.metadata import Metadata
 from bench.samples import Floats, Samples
 
@@ -52,6 +52,8 @@ def check_imputer(factory: Callable[[], Imputer]) -> None:
             np.shape(std) == _VERTEX.shape and bool(np.all(np.isfinite(std) & (std >= 0))),
             "std must be finite and not negative",
         )
+    if draws_samples(method) and method.scored_draws:
+        _check_draws(method, again)
     if isinstance(tuned, OnlineImputer):
         _check_online(tuned, observed)
     else:
@@ -68,6 +70,13 @@ def _made(factory: Callable[[], Imputer]) -> Imputer:
     if getattr_static(method, "metadata") is Imputer.metadata:
         method.metadata = Metadata(coords=np.arange(_N)[:, None] * [1.0, 0.5])
     return method
+
+
+def _check_draws(method: Imputer, twin: Imputer) -> None:
+    draws, shape = np.asarray(method.sample(_VERTEX, _TIME, 3)), (3, len(_VERTEX))
+    _expect(draws.shape == shape, f"sample must give shape {shape}, not {draws.shape}")
+    _expect(bool(np.isfinite(draws).all()), "draws must be finite")
+    _expect(_same(twin.sample(_VERTEX, _TIME, 3), draws), "the same seed must give the same draws")
 
 
 def _check_online(tuned: OnlineImputer, stream: Samples) -> None:

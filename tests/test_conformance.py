@@ -43,6 +43,8 @@ def broken(**members):
         (broken(level_of=lambda self, observed, graph: getattr(self, "level", 0) + 1), "forget"),
         (broken(predict=lambda self, vertex, time: np.ones((len(vertex), 1))), "shape"),
         (broken(predict=lambda self, vertex, time: np.where(vertex == 4, np.nan, 1)), "no samples"),
+        (broken(sample=lambda self, vertex, time, count: np.ones((len(vertex), count))), "sample must give"),
+        (broken(sample=lambda self, vertex, time, count: np.random.rand(count, len(time))), "same draws"),
         (Deaf, "update must take"),
     ],
 )

@@ -1,12 +1,13 @@
 """A dataset from files of arrays: .npy, .npz, or HDF5 as pandas writes it. Nothing is unpickled."""
 
-import zipfile
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,8 @@ from scipy import sparse
 from bench.data.dataset import Dataset
 from bench.errors import InputError
 
-_UNREADABLE = (OSError, EOFError, ValueError, LookupError, zlib.error, zipfile.BadZipFile)
+#: What a damaged file raises. NumPy reads a header as Python, and an encrypted zip file is a RuntimeError.
+_UNREADABLE = (OSError, EOFError, ValueError, LookupError, RuntimeError, TokenError, zlib.error, BadZipFile)
 #: The name of the array in a file that holds one and does not name it.
 _NAMELESS = ""
 

@@ -60,7 +60,7 @@ def _table_frame(group: h5py.Group) -> pd.DataFrame:
     if (
         table.dtype.names != ("index", "values_block_0")
         or "MultiIndex" in _text(group, "info")
-        or "datetime" in _text(table, "values_block_0_dtype")
+        or "time" in _text(table, "values_block_0_dtype")
         or "category" in _text(table, "values_block_0_meta")
     ):
         raise ValueError(f"the layout of {group.name} is pickled, and nothing is unpickled; {_RESAVE}")

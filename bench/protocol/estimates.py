@@ -44,7 +44,7 @@ class Estimates:
 
     def take(self, rows: Ints, part: "Estimates") -> None:
         """Fill in these rows from the estimates for one window."""
-        self.mean[rows] = part.mean
+        self.mean[rows], self.n_draws = part.mean, max(self.n_draws, part.n_draws)
         if part.spread is None:
             self.spread, self.no_spread_reason = None, self.no_spread_reason or part.no_spread_reason
         elif self.spread is not None:

@@ -97,7 +97,9 @@ def _run_windows(
 ) -> tuple[Imputer, Estimates, dict[str, Any]]:
     """A fresh copy serves each window. Returns the last copy, all the estimates, and details to store."""
     assert protocol.window_of is not None
-    fresh, found, n_empty = windows.copier(method), Estimates.blank(method, trial), 0
+    fresh, n_empty = windows.copier(method), 0
+    # A network that is trained in each window tells only then whether it has error bars.
+    found = Estimates(trial, np.full(len(trial.truth), np.nan), Spread.blank(len(trial.truth)))
     with progress("windows", len(trial.truth)) as advance:
         for rows, part in windows.cut(trial, protocol.window_of):
             if len(part.observed):

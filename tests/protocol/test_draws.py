@@ -62,6 +62,14 @@ def test_draws_are_scored_in_place_of_the_std(monkeypatch):
     assert rows.lower.min() > 0 > normal.predictions.lower.max() and drawn.details == [{"draws": 100}]
 
 
+def test_a_method_may_learn_that_it_draws_only_when_it_is_tuned_in_a_window():
+    late = variant(
+        scored_draws=0, provides_std=False, tune=lambda self, *_: setattr(self, "scored_draws", 30)
+    )
+    scored = bench.evaluate(late, bench.Dataset.from_arrays(np.ones((12, 8)), window=6), trials=1)
+    assert scored.scores.crps[0] > 0 and scored.details == [{"draws": 30}]
+
+
 def test_too_few_draws_for_the_interval_are_pointed_out():
     scored = bench.evaluate(variant(scored_draws=4), SKEWED, trials=1)
     assert "60%" in scored.details[0]["too_few_draws"]
