@@ -47,6 +47,12 @@ class Command:
         return _is_search(self.cfg)
 
     @property
+    def joins_a_study(self) -> bool:
+        """Whether the search adds to a stored one, which other commands may have begun."""
+        sweeper = self.cfg.hydra.sweeper
+        return self.is_search and sweeper.storage is not None and sweeper.study_name is not None
+
+    @property
     def is_sweep(self) -> bool:
         """A launcher or a sweeper has no effect on a single run, so asking for one asks for a sweep."""
         asked = self.multirun or self.cfg.hydra.mode == RunMode.MULTIRUN
@@ -116,8 +122,9 @@ def _as_search(command: Command) -> Command:
         if axis.is_sweep_override() and (key in _TASK_KEYS or key.startswith("mask.")):
             raise InputError(f"a search over {key} would only find the easiest task; give {key} one value")
     overrides = [*command.overrides, "++validate=true"]
-    if sweeper.sampler.get("seed", 0) is None and isinstance(seed, int):
+    if sweeper.sampler.get("seed", 0) is None and isinstance(seed, int) and not command.joins_a_study:
         # With a fixed seed the same command proposes the same jobs, and so resumes.
+        # A stored study has had those jobs, and needs new ones.
         overrides.append(f"hydra.sweeper.sampler.seed={seed % 2**32}")
     return replace(command, overrides=overrides)
 

@@ -14,8 +14,10 @@ from bench.cli.conclude import conclude_run, conclude_search, conclude_sweep
 from bench.cli.folders import CONFIG
 from bench.cli.tally import Tally
 from bench.cli.task import Task, Verdict, read_by_sweeper, show_warnings_briefly
+from bench.cli.unused import refuse_unused
 from bench.errors import BenchError, InputError, require_flag
 from bench.results.store import prepare_folder
+from bench.runner.faults import reason
 from bench.runner.source import forget_sources
 
 
@@ -23,6 +25,7 @@ def launch(command: Command) -> int:
     """Run the jobs, and return the exit code."""
     cfg = command.cfg
     show_warnings_briefly()
+    refuse_unused(command)
     forget_sources()
     if cfg.results_dir in (None, ""):
         raise InputError("results_dir must name a folder")
@@ -33,7 +36,11 @@ def launch(command: Command) -> int:
         verdict = command.hydra.run(CONFIG, Task(), command.overrides).return_value
         return conclude_run(verdict, results_dir, report_dir)
     conclude = conclude_search if command.is_search else conclude_sweep
-    return conclude(_sweep(command, results_dir), results_dir, report_dir)
+    verdicts = _sweep(command, results_dir)
+    if command.joins_a_study:
+        note = "the best of the whole study, earlier commands included, is in optimization_results.yaml"
+        print(f"note: {note}, under {results_dir / 'sweeps'}", file=sys.stderr)
+    return conclude(verdicts, results_dir, report_dir)
 
 
 def _sweep(command: Command, results_dir: Path) -> list[Verdict]:
@@ -46,9 +53,9 @@ def _sweep(command: Command, results_dir: Path) -> list[Verdict]:
     if submitted := command.launcher.startswith("submitit"):
         print(f"Submitting the jobs. Their logs are in {folder}", file=sys.stderr)
     if command.is_search:
-        import optuna
+        from bench.cli.study import prepare_study
 
-        optuna.logging.set_verbosity(optuna.logging.WARNING)
+        prepare_study(command.cfg.hydra.sweeper)
     read_by_sweeper.clear()
     try:
         with tally.relayed() if submitted else nullcontext():
@@ -58,7 +65,7 @@ def _sweep(command: Command, results_dir: Path) -> list[Verdict]:
         raise
     except Exception as error:  # Jobs return their errors, so a worker has died or never started.
         raise BenchError(
-            f"the launcher stopped: {str(error).strip()}\n"
+            f"the launcher stopped: {str(error).strip() or reason(error)}\n"
             "Finished trials are stored; the same command resumes."
         ) from error
     finally:

@@ -56,3 +56,19 @@ def test_an_agents_arguments_become_overrides():
     arguments = parse_arguments(words)
     assert arguments.overrides == ["a.b=1e-05", "ratio=null", "d=[1,null]", "e.f.g='x y'", "h=1"]
     assert arguments.config_dir == Path("z")
+
+
+def test_a_study_in_a_database_grows_with_each_command(command):
+    pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
+    import optuna
+
+    line = f"{LEVEL} hydra/sweeper=optuna hydra.sweeper.n_trials=2 method.level=interval(0.0,10.0)"
+    for _ in range(2):
+        done = command(f"{line} hydra.sweeper.storage=sqlite:///search.db hydra.sweeper.study_name=levels")
+        assert done.code == 0 and "warning" not in done.err, done.err
+    trials = optuna.load_study("levels", "sqlite:///search.db").trials
+    levels = [trial.params["method.level"] for trial in trials]
+    assert len(set(levels)) == 4 and [x.value for x in trials] == pytest.approx([abs(x - 2) for x in levels])
+    for url in ("search.db", "sqlite:///no/such/folder.db"):
+        done = command(f"{line} hydra.sweeper.storage={url}")
+        assert done.code == 1 and "cannot open hydra.sweeper.storage: " in done.err
