@@ -33,6 +33,7 @@ from bench.runner.faults import FAULTS, Stopped, pass_on_interruption, reason, s
 from bench.runner.identity import metric_source
 from bench.runner.job import Job, JobResult
 from bench.runner.run import run_job
+from bench.runner.source import watch_loading
 from bench.runner.summary import job_line, title
 from bench.runner.tracking import LoggerTracker, Tracker
 from bench.runner.wandb import WandbTracker
@@ -99,6 +100,7 @@ class Task:
             threadpool_limits(int(threads) if threads else None),
         ):
             make_plugins_importable()
+            watch_loading()
             if work_dir and cfg.results_dir:
                 cfg.results_dir = str(Path(str(cfg.results_dir)).expanduser().absolute())
             return run_job(self._job(cfg, work_dir))

@@ -12,6 +12,7 @@ from types import FrameType
 
 from bench.errors import BenchError, UnsupportedError
 from bench.results.records import TrialResult
+from bench.runner.executed import is_users
 
 #: What a method or a loader may raise without ending a sweep. Research code does call sys.exit.
 FAULTS = (Exception, SystemExit)
@@ -38,15 +39,11 @@ def reason(error: BaseException) -> str:
         return str(error)
     frames = list(traceback.extract_tb(error.__traceback__))
     # The mistake behind a library's complaint is most likely in the plug-in that called it.
-    frames = [frame for frame in frames if _is_plugin(Path(frame.filename))] or frames
+    frames = [
+        frame for frame in frames if (file := Path(frame.filename)).is_file() and is_users(file)
+    ] or frames
     place = f" (at {Path(frames[-1].filename).name}:{frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{place}"
-
-
-def _is_plugin(file: Path) -> bool:
-    elsewhere = Path(__file__).parents[1], Path(os.__file__).parent
-    installed = {"site-packages", "dist-packages"} & set(file.parts)
-    return file.is_file() and not installed and not any(map(file.is_relative_to, elsewhere))
 
 
 def unfinished(trials: list[int], error: BaseException) -> list[TrialResult]:

@@ -3,7 +3,8 @@
 import hashlib
 import math
 import os
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from bench.results.versions import config_targets
 from bench.runner.fingerprint import fingerprint, places_digest
 from bench.runner.job import Component, Job, Training
 from bench.runner.provenance import versions
-from bench.runner.source import source_hash
+from bench.runner.source import files_hash, is_users_module, source_files, source_hash
 
 #: The protocol's code is all that a run imports, but for the methods and for the code that keeps its books.
 _NOT_PROTOCOL = (
@@ -24,7 +25,7 @@ _NOT_PROTOCOL = (
     "bench.progress",
     *(
         f"bench.runner.{name}"
-        for name in ("faults", "identity", "job", "ledger", "live", "startup", "tracking")
+        for name in ("code_list", "faults", "identity", "job", "ledger", "live", "startup", "tracking")
     ),
     "bench.runner.validation",  # It changes no trial, and keeps its own results under its own hash.
 )
@@ -42,6 +43,8 @@ _DISPLAY_CALLBACKS = ("ProgressBar", "ModelSummary", "LearningRateMonitor", "Dev
 
 def describe_run(job: Job, protocol: Protocol, mask: Component) -> Run:
     """The run of a method that does not train; see `with_training`."""
+    # The first trial's places also tell when a library has begun to draw other random numbers.
+    draw = places_digest(protocol.trial(0).observed)  # First, so that the mask has loaded all its code.
     setting = {
         "mask": mask.name,
         "mask_config": _storable(mask.config),
@@ -52,8 +55,7 @@ def describe_run(job: Job, protocol: Protocol, mask: Component) -> Run:
             mask.config, correlation_graph=bool(protocol.dataset.correlation_steps)
         ),
     }
-    # The first trial's places also tell when a library has begun to draw other random numbers.
-    run = _run(job, setting, draw=places_digest(protocol.trial(0).observed))
+    run = _run(job, setting, draw=draw)
     return replace(run, notes="\n".join(protocol.notes), metric=protocol.dataset.metric)
 
 
@@ -85,8 +87,27 @@ def with_training(run: Run, training: Training) -> Run:
     config = dict(run.method_config)
     for key, settings in {"trainer": trainer, "callbacks": callbacks}.items():
         config[key + "_" * (key in config)] = _storable(settings)  # The method may use the name itself.
-    method = _method(run.method, config, run.tune_on)
+    return with_code(replace(run, method_config=config))
+
+
+def with_code(run: Run, also: frozenset[Path] = frozenset()) -> Run:
+    """The run under all the code that its method is known by now to import, and under the files in `also`."""
+    method = _method(run.method, run.method_config, run.tune_on, also)
     return replace(run, **method, run_id=_digest([run.setting_id, method]))
+
+
+def method_files(config: Mapping[str, Any]) -> frozenset[Path]:
+    # A method may import the module that a setting names. If another job loaded it first, that goes unseen.
+    named = [x for x in _texts(config) if x.partition(".")[0] in sys.modules and is_users_module(x)]
+    return source_files(list(dict.fromkeys([*config_targets(config), *named])))
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)
 
 
 def _only_displays(callback: str) -> bool:
@@ -108,8 +129,10 @@ def _run(job: Job, axes: dict[str, Any], *, draw: str) -> Run:
     )
 
 
-def _method(name: str, config: dict[str, Any], tune_on: str) -> dict[str, Any]:
-    source = source_hash(list(config_targets(config)))
+def _method(
+    name: str, config: dict[str, Any], tune_on: str, also: frozenset[Path] = frozenset()
+) -> dict[str, Any]:
+    source = files_hash(method_files(config) | also)
     return {"method": name, "method_config": config, "method_source": source, "tune_on": tune_on}
 
 

@@ -1,6 +1,7 @@
 """A job's results so far. Each goes to the store the moment it is known."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -10,22 +11,30 @@ from bench.protocol import Outcome
 from bench.results.load import as_table
 from bench.results.records import METRIC_SOURCES, Run, TrialResult, plain
 from bench.results.store import RunStore
+from bench.runner.code_list import remember_code
 from bench.runner.faults import unfinished
+from bench.runner.identity import with_code
 from bench.runner.job import Job, JobResult
 from bench.runner.own_metrics import measure
 from bench.runner.trial import charged
 
 
 class Ledger:
-    """The first `n_trials` trials of a run, beginning with the stored ones that the job may reuse."""
+    """The first `n_trials` trials of a run, beginning with the stored ones that the job may reuse.
 
-    def __init__(self, job: Job, run: Run, n_trials: int) -> None:
+    `also` are files that count as the method's code, though it has not been seen to import them yet.
+    """
+
+    def __init__(self, job: Job, run: Run, n_trials: int, also: frozenset[Path] = frozenset()) -> None:
+        run = with_code(run, also)
         self.run, self.n_trials, self.store = run, n_trials, RunStore(job.results_dir, run)
         self._job, self._stored = job, self.store.resume()
         reusable = (x for i, x in self._stored.items() if i < n_trials and job.may_reuse(x))
         self.results = {x.trial: x for x in map(self._completed, reusable) if x is not None}
         self.tune_seconds = 0.0
         self._reused, self._too_large = len(self.results), False
+        self._also = also if self.results else frozenset()  # Only reused trials may rest on them.
+        self._code_remembered = False
 
     def pending(self) -> list[int]:
         return [trial for trial in range(self.n_trials) if trial not in self.results]
@@ -34,6 +43,7 @@ class Ledger:
         if isinstance(outcome, BaseException):
             self.end([trial], outcome)
             return
+        self._follow_code()
         if trial == 0:
             if outcome.trace:
                 self.store.save_trace(outcome.trace)
@@ -54,6 +64,7 @@ class Ledger:
 
     def end(self, trials: list[int], error: BaseException) -> None:
         """Store these trials as skipped or failed."""
+        self._follow_code()
         self._too_large |= isinstance(error, TooLargeError)
         for result in unfinished(trials, error):
             self._add(result)
@@ -64,6 +75,17 @@ class Ledger:
     def result(self) -> JobResult:
         results = [self.results[trial] for trial in range(self.n_trials)]
         return JobResult(self.run, results, self._reused, self._too_large)
+
+    def _follow_code(self) -> None:
+        """If the method has loaded more code, the run is another than it seemed, and moves to that one."""
+        if (run := with_code(self.run, self._also)) != self.run:
+            self.run, self.store = run, RunStore(self._job.results_dir, run)
+            self._stored, self._code_remembered = self.store.resume(), False
+            for result in self.results.values():
+                self.store.add(result)
+        if not self._code_remembered:
+            remember_code(self._job.results_dir, run, self._also)
+            self._code_remembered = True
 
     def _completed(self, stored: TrialResult) -> TrialResult | None:
         """With all that this job asks of a trial, or None if it must be computed again for that."""

@@ -16,8 +16,9 @@ from bench.protocol import Outcome, Protocol
 from bench.results.records import Run
 from bench.results.store import prepare_folder
 from bench.runner.adapter import as_method
+from bench.runner.code_list import remembered_code
 from bench.runner.faults import FAULTS, pass_on_interruption, pass_on_stop, reason
-from bench.runner.identity import describe_attempt, describe_run, with_training
+from bench.runner.identity import describe_attempt, describe_run, with_code, with_training
 from bench.runner.job import Job, JobResult
 from bench.runner.ledger import Ledger
 from bench.runner.live import LiveLog
@@ -89,10 +90,22 @@ def _open(job: Job, run: Run, n_trials: int) -> tuple[Ledger, Imputer | None]:
         ledger = trained if getattr(job.method.locate(), "trains", False) is True else plain
         ledger.end(ledger.pending(), error)
         return ledger, None
-    ledger = trained if _trains(method) else plain
+    ledger = _with_loaded_code(job, trained if _trains(method) else plain)
+    if not ledger.pending():
+        return ledger, None
     if job.force and job.requeued_since is None:
         ledger.store.clear_cache()
     return ledger, method
+
+
+def _with_loaded_code(job: Job, ledger: Ledger) -> Ledger:
+    """Building the method may have loaded code that its text did not show, and running it may load more."""
+    run, later = ledger.run, remembered_code(job.results_dir, ledger.run)
+    ledgers = [
+        ledger if with_code(run, also) == run else Ledger(job, run, ledger.n_trials, also)
+        for also in dict.fromkeys([later, frozenset[Path]()])
+    ]
+    return max(ledgers, key=lambda one: len(one.results))
 
 
 def _build_method(job: Job) -> Imputer:

@@ -1,15 +1,17 @@
-"""A hash of the code behind a method, found by reading files and never by importing them."""
+"""A hash of the code behind a method, found by reading files and by watching what they load."""
 
 import hashlib
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 
+from bench.runner.executed import is_users, listen
 from bench.runner.imports import names_in
 
 
@@ -21,43 +23,92 @@ class _Module:
     folders: tuple[str, ...]
 
 
+#: By file: the user's files that it was seen to load.
+_loaded_by: dict[Path | None, set[Path]] = defaultdict(set)
+_files: dict[tuple[tuple[str, ...], ...], frozenset[Path]] = {}
+_hashes: dict[tuple[tuple[str, ...], ...], str] = {}
+
+
 def source_hash(targets: Sequence[str], without: Sequence[str] = ()) -> str:
-    """Covers the files that define these dotted names, and all the project code that they import.
+    """The hash of `source_files` as they are when a command first asks for it."""
+    if (key := (tuple(targets), tuple(without))) not in _hashes:
+        _hashes[key] = files_hash(source_files(targets, without))
+    return _hashes[key]
+
+
+def files_hash(files: Iterable[Path]) -> str:
+    """Only base names and contents count, so the hash is the same in any folder on any machine."""
+    return hashlib.sha256(repr(sorted((file.name, _digest(file)) for file in files)).encode()).hexdigest()[
+        :16
+    ]
+
+
+def source_files(targets: Sequence[str], without: Sequence[str] = ()) -> frozenset[Path]:
+    """The files that define these dotted names, and all the project code that they import or have loaded.
 
     Project code is `bench`, the first target's package, and whatever is not an installed library, less
-    the modules and packages in `without`. Only names and contents count, so the hash is the same in any
-    folder on any machine.
+    the modules and packages in `without`.
     """
-    packages = {"bench", *(target.partition(".")[0] for target in targets[:1])}
-    left_out = tuple(f"{name}." for name in without)
-    digests: dict[str, str] = {}
-    pending, seen = list(targets), set()
-    while pending:
-        name = pending.pop()
-        if name in seen or f"{name}.".startswith(left_out):
-            continue
-        seen.add(name)
-        if (top := name.partition(".")[0]) in packages or _is_project_code(top):
-            for module in _defining_modules(name):
-                digests[module.name], imported, _ = _read(module)
-                pending.extend(imported)
-    return hashlib.sha256(repr(sorted(digests.items())).encode()).hexdigest()[:16]
+    if (key := (tuple(targets), tuple(without))) not in _files:
+        _files[key] = _reachable(*key)
+    return _files[key]
+
+
+def watch_loading() -> None:
+    """From now on, a file counts as imported by the code that made Python run it."""
+    listen(_notice)
 
 
 def forget_sources() -> None:
     """Files are read once per process, as Python imports them once. Call this before a new command."""
-    for cached in (_read, _top_level, _is_project_code, _defining_modules):
+    for cached in (_text, _digest, _read):
+        cached.cache_clear()
+    for files in _loaded_by.values():
+        files -= {file for file in files if not file.is_file()}
+    _files.clear()
+    _hashes.clear()
+    _forget_places()
+
+
+def _notice(loader: Path, file: Path) -> None:
+    _text(file)  # Now, lest an edit made while the method runs pass for the code that ran.
+    _loaded_by[loader].add(file)
+    for key in [key for key, files in _files.items() if loader in files]:
+        del _files[key]
+    _forget_places()
+
+
+def _forget_places() -> None:
+    """Where a name leads depends on `sys.path`, and on what has been imported."""
+    for cached in (_top_level, _defining_modules):
         cached.cache_clear()
 
 
-@cache
-def _is_project_code(name: str) -> bool:
-    """Whether a top-level module lies outside the folders that libraries are installed in."""
-    module = _top_level(name)
+def _reachable(targets: tuple[str, ...], without: tuple[str, ...]) -> frozenset[Path]:
+    packages = {"bench", *(target.partition(".")[0] for target in targets[:1])}
+    left_out = tuple(f"{name}." for name in without)
+    pending: list[str | _Module] = list(targets)
+    seen: set[str | _Module] = set()
+    while pending:
+        if (one := pending.pop()) in seen:
+            continue
+        seen.add(one)
+        if isinstance(one, _Module):
+            pending.extend(_read(one)[0])
+            pending.extend(_Module(file.stem, file, ()) for file in _loaded_by.get(one.file, ()))
+        elif not f"{one}.".startswith(left_out):
+            users = is_users_module(one)
+            if users or one.partition(".")[0] in packages:
+                pending.extend(_defining_modules(one))
+            if users:  # Python runs each package on the way to a module.
+                pending.append(one.rpartition(".")[0])
+    return frozenset(one.file for one in seen if isinstance(one, _Module) and one.file)
+
+
+def is_users_module(dotted: str) -> bool:
+    module = _top_level(dotted.partition(".")[0])
     place = module and (Path(module.folders[0]) if module.folders else module.file)
-    if not place or {"site-packages", "dist-packages"} & set(place.parts):
-        return False
-    return not any(place.parent.glob(f"{name}-*.dist-info"))  # As `pip install --target` leaves it.
+    return bool(place and is_users(place))
 
 
 @cache
@@ -70,7 +121,7 @@ def _top_level(name: str) -> _Module | None:
         return None
     if spec is None:
         return None
-    file = Path(spec.origin) if spec.origin and spec.has_location else None
+    file = Path(spec.origin).resolve() if spec.origin and spec.has_location else None
     return _Module(name, file, tuple(spec.submodule_search_locations or ()))
 
 
@@ -80,7 +131,9 @@ def _child(package: _Module, name: str) -> _Module | None:
         return None
     if spec.origin:
         return _Module(
-            f"{package.name}.{name}", Path(spec.origin), tuple(spec.submodule_search_locations or ())
+            f"{package.name}.{name}",
+            Path(spec.origin).resolve(),
+            tuple(spec.submodule_search_locations or ()),
         )
     # A folder with no __init__.py.
     return _Module(f"{package.name}.{name}", None, tuple(str(Path(f) / name) for f in package.folders))
@@ -96,7 +149,7 @@ def _defining_modules(dotted: str) -> tuple[_Module, ...]:
     for part in rest:
         if part == "*":
             return tuple(_modules_in(module)) if module.folders else (*found, module)
-        child, bound = _child(module, part), part in _read(module)[2]
+        child, bound = _child(module, part), part in _read(module)[1]
         if child is None:
             if module.folders and not bound:
                 # The package hands the name out lazily. Its own file lists all such names, so it is left out.
@@ -114,8 +167,8 @@ def _search(package: _Module, name: str) -> Iterator[_Module]:
 
 
 def _modules_in(package: _Module) -> Iterator[_Module]:
-    for folder in package.folders:
-        for file in sorted(Path(folder).rglob("*.py")):
+    for folder in (Path(one).resolve() for one in package.folders):
+        for file in sorted(folder.rglob("*.py")):
             parts = file.relative_to(folder).with_suffix("").parts
             if parts[-1] == "__init__":
                 yield _Module(".".join((package.name, *parts[:-1])), file, (str(file.parent),))
@@ -124,8 +177,17 @@ def _modules_in(package: _Module) -> Iterator[_Module]:
 
 
 @cache
-def _read(module: _Module) -> tuple[str, frozenset[str], frozenset[str]]:
-    """The digest of a module's text, the dotted names that it uses from others, and the names it binds."""
-    text = module.file.read_bytes().replace(b"\r\n", b"\n") if module.file else b""
+def _read(module: _Module) -> tuple[frozenset[str], frozenset[str]]:
+    """The dotted names that a module uses from others, and the names that it binds."""
     package = module.name if module.folders else module.name.rpartition(".")[0]
-    return hashlib.sha256(text).hexdigest(), *names_in(text, package)
+    return names_in(_text(module.file) if module.file else b"", package)
+
+
+@cache
+def _digest(file: Path) -> str:
+    return hashlib.sha256(_text(file)).hexdigest()
+
+
+@cache
+def _text(file: Path) -> bytes:
+    return file.read_bytes().replace(b"\r\n", b"\n")
