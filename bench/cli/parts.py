@@ -12,12 +12,12 @@ from typing import Any
 import hydra
 from hydra._internal.utils import _locate as locate_name  # The public form logs each failure.
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import InstantiationException
+from hydra.errors import HydraException, InstantiationException
 from omegaconf import OmegaConf
 
 from bench.cli.explain import unknown_choice
 from bench.cli.help import options
-from bench.errors import InputError
+from bench.errors import InputError, require_arguments
 from bench.results.versions import config_targets
 from bench.runner.job import Component, Training
 
@@ -111,17 +111,27 @@ def mask_part(choice: str | None, config: dict[str, Any], default: str) -> Compo
         known = options("mask", _config_folders(builtin=True))
         if default not in known:
             raise unknown_choice("mask", default, known)
-        config = _mask_file(default) | config
+        config = _choice_file("mask", default, resolve=True) | config
     return part("mask", choice or default, config)
 
 
-def _mask_file(name: str) -> Any:
+def default_settings(method: str) -> tuple[dict[str, Any], Training]:
+    """What the method would run with if the command changed nothing."""
+    try:
+        settings = {key: value for key, value in _choice_file("method", method).items() if key != "name"}
+    except HydraException:  # A file whose defaults depend on another group cannot be composed alone.
+        settings = {}
+    return settings, training({group: _choice_file(group, "default") for group in _TRAINING})
+
+
+def _choice_file(group: str, name: str, *, resolve: bool = False) -> Any:
     """Composing is a fifth of a job's overhead, and only a file that builds on others needs it."""
-    paths = (folder / "mask" / f"{name}.yaml" for folder in _config_folders(builtin=True))
-    cfg = OmegaConf.load(next(filter(Path.is_file, paths)))
-    if "_target_" not in cfg or "defaults" in cfg:
-        cfg = hydra.compose(f"mask/{name}").mask
-    return OmegaConf.to_container(cfg, resolve=True)
+    paths = (folder / group / f"{name}.yaml" for folder in _config_folders(builtin=True))
+    path = next(filter(Path.is_file, paths), None)
+    cfg: Any = path and OmegaConf.load(path)
+    if path is None or "defaults" in cfg or b"@package" in path.read_bytes():
+        cfg = hydra.compose(f"{group}/{name}").get(group, {})
+    return OmegaConf.to_container(OmegaConf.create(cfg), resolve=resolve)
 
 
 def part(group: str, choice: str, config: dict[str, Any]) -> Component:
@@ -152,15 +162,32 @@ def instantiate(what: str, config: dict[str, Any]) -> Any:
         raise InputError(f"the YAML file of {what} needs a _target_: the class or function to call")
     _enable_experimental(config)
     try:
-        return hydra.utils.instantiate(config, _convert_="all")
+        built = hydra.utils.instantiate(config, _convert_="all")
     except InstantiationException as wrapper:
-        error: BaseException = wrapper
+        error = _cause(wrapper, what, config)
+    else:
+        _check_partials(config)
+        return built
+    raise error
+
+
+def _check_partials(config: Any) -> None:
+    """Hydra takes any arguments for a `_partial_`, and they would only fail once it is called."""
+    if isinstance(config, dict):
+        if config.get("_partial_") and callable(target := _locate(config)):
+            require_arguments(target, [key for key in config if not key.startswith("_")])
+        config = list(config.values())
+    for item in config if isinstance(config, list) else ():
+        _check_partials(item)
+
+
+def _cause(error: BaseException, what: str, config: dict[str, Any]) -> BaseException:
     located = "Error locating target" not in str(error)
     while error.__cause__ and (isinstance(error, InstantiationException) or not located):
         error = error.__cause__
     if not located:
         unfound = isinstance(error, ModuleNotFoundError) and error.name in config["_target_"].split(".")
-        raise InputError(
+        return InputError(
             f"cannot import {config['_target_']} for {what}: {type(error).__name__}: {error}"
             + ". A plug-in's Python file goes in the folder given to -cd." * unfound
         )
@@ -169,5 +196,5 @@ def instantiate(what: str, config: dict[str, Any]) -> Any:
         network = config.get("network")
         built_early = isinstance(network, dict) and not network.get("_partial_") and "missing" in str(error)
         hint = ". Add _partial_: true to its network, which is built once the data are known." * built_early
-        raise InputError(f"{what} does not take these settings: {error}{hint}")
-    raise error
+        return InputError(f"{what} does not take these settings: {error}{hint}")
+    return error

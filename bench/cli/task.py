@@ -20,6 +20,7 @@ from tqdm import tqdm
 from bench.cli.overrides import OPEN_KEYS
 from bench.cli.parts import (
     apply_per_method,
+    default_settings,
     instantiate,
     make_plugins_importable,
     mask_part,
@@ -120,6 +121,7 @@ class Task:
         apply_per_method(config, choices["method"])
         mask_config = config.get("mask") or {}
         metrics = metric_parts(config)
+        method_defaults, default_training = default_settings(choices["method"])
         requeued = choices["hydra/launcher"] == "submitit_slurm" and "SLURM_RESTART_COUNT" in os.environ
         return Job(
             method=part("method", choices["method"], config["method"]),
@@ -128,6 +130,8 @@ class Task:
             mask_request=(choices.get("mask"), mask_config),
             **{key: config[key] for key in ("ratio", "noise", "trials", "seed", "tune_on", "force")},
             training=training(config),
+            method_defaults=method_defaults,
+            default_training=default_training,
             validate=config.get("validate", False),
             save_predictions=config.get("save_predictions", False),
             metrics={metric.name: metric.build() for metric in metrics},

@@ -3,13 +3,13 @@
 import hashlib
 import json
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import pandas as pd
 
-from bench.results.versions import lineages
+from bench.results.versions import flattened, lineages
 
 
 def method_labels(runs: pd.DataFrame) -> list[str]:
@@ -134,15 +134,7 @@ def _differences(groups: Sequence[Hashable], configs: Sequence[str], always: Seq
 
 @lru_cache(maxsize=4096)
 def _settings(config: str) -> tuple[tuple[str, str], ...]:
-    return tuple(_flattened(json.loads(config)))
-
-
-def _flattened(config: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in config.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, _spelled(value)
+    return tuple((key, _spelled(value)) for key, value in flattened(json.loads(config)))
 
 
 def _spelled(value: Any) -> str:

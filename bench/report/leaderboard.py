@@ -1,5 +1,7 @@
 """Rank the entries of each setting, and compare each with its leader."""
 
+import json
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from bench.errors import InputError, require_choice
 from bench.report.metrics import direction, heading
 from bench.report.pooling import Pool
 from bench.report.significance import CLOSE, LEVEL, compare, holm, independent_units, intervals
-from bench.results.records import METRICS
+from bench.results.records import METRIC_SOURCES, METRICS
 
 #: Those of leaderboard.csv. Programs read it, so a new column goes last.
 COLUMNS = [
@@ -41,6 +43,7 @@ def leaderboard(pool: Pool, metric: str | None = None, better: str | None = None
         if len(trials) and trials[metric].isna().all():
             raise InputError(f"these results hold no {metric}. Choose another metric, or run them again.")
         board["metric"] = metric
+        _require_one_definition(metric, trials, board)
     elif better is not None:
         raise InputError("--better describes a metric, so give --metric too")
     board["better"] = way = "lower" if metric is None else direction(metric, better)
@@ -60,6 +63,19 @@ def leaderboard(pool: Pool, metric: str | None = None, better: str | None = None
     _add_ratios(board)
     _add_caveats(board)
     return board
+
+
+def _require_one_definition(metric: str, trials: pd.DataFrame, board: pd.DataFrame) -> None:
+    """A user's metric may have been edited between runs, and its old and new values do not compare."""
+    if metric in METRICS:
+        return
+    sources = trials["details"].map(lambda text: json.loads(text).get(METRIC_SOURCES, {}).get(metric))
+    mixed = sources.groupby(trials["entry"].map(board["setting"])).nunique() > 1
+    if mixed.any():
+        raise InputError(
+            f"{metric} was measured by different code or settings within {mixed.idxmax()}. "
+            f"Run those commands again with the present metrics.{metric}."
+        )
 
 
 def _chosen(table: pd.DataFrame, columns: pd.Series) -> pd.Series:

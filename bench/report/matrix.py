@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bench.report.overall import one_per_method
-
 #: A ratio takes the colour of the first bound that it does not pass. They are safe for colour blindness.
 BOUNDS = (1.02, 1.1, 1.25, 1.5, 2.0, 4.0)
 COLOURS = ("#4fb0a5", "#94d3c9", "#d3ece6", "#f7f3e6", "#f6dfb4", "#edbb77", "#dd9149")
@@ -36,7 +34,7 @@ def colour_class(ratio: float) -> int:
 
 def matrix(board: pd.DataFrame, overall: pd.DataFrame) -> Matrix | None:
     """A row per method, the ranked ones first. A setting counts only if two methods met in it."""
-    entries = one_per_method(board[board["relative"]])
+    entries = board[board["stands"] & board["relative"]]
     finished = entries.groupby("order")["rank"].transform("count")
     failed = (entries["status"] == "failed").groupby(entries["order"]).transform("sum")
     entries = entries[(finished > 0) & (finished + failed > 1)]

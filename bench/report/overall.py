@@ -22,31 +22,13 @@ _ENOUGH_SEEDS = 3
 _MOST_SETS = 500
 
 
-def one_per_method(board: pd.DataFrame) -> pd.DataFrame:
-    """In each setting, the entry that stands for each method. Those tuned in hindsight never do.
-
-    Errors play no part in the choice: it is the present code, in the configuration that has most
-    runs, over all settings and seeds, and then the one that ran first.
-    """
-    entries = board[~board["hindsight"] & (board["data_fingerprint"] != "")]
-    variant = entries.groupby("label")
-    preference = entries.assign(
-        stale=~entries["present_code"],
-        rarity=-variant["seeds"].transform("sum"),
-        retuned=entries["tune_on"] != "train",
-        since=variant["created"].transform("min"),
-    )
-    preferred = preference.sort_values(["stale", "rarity", "retuned", "since", "label"])
-    return entries[entries.index.isin(preferred.drop_duplicates(["order", "name"]).index)]
-
-
 def overall_ranking(board: pd.DataFrame) -> pd.DataFrame:
     """A row per method, by mean rank. Rows that share a `league` ran in the very same settings.
 
     Batch datasets and streams are ranked apart, and so are methods that never met. A failed entry loses to
     every finished one, and a skipped one did not meet the others.
     """
-    entries = one_per_method(board)
+    entries = board[board["stands"]]
     entries = entries[entries["rank"].notna() | (entries["status"] == "failed")]
     entries = entries[entries.groupby("order")["rank"].transform("count") > 0]
     tables: list[pd.DataFrame] = []

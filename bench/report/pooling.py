@@ -9,6 +9,7 @@ from bench.report.labels import dataset_names, method_labels, method_names, sett
 from bench.report.metrics import own_metrics
 from bench.report.remarks import remarks
 from bench.report.significance import independent_units, intervals
+from bench.report.variants import choose_variants
 from bench.results.records import ERRORS, METRICS
 from bench.results.stats import repeats_one_draw
 from bench.results.versions import lineages
@@ -16,7 +17,9 @@ from bench.results.versions import lineages
 _SETTING = ["data", "data_config", "data_fingerprint", "mask", "mask_config", "noise", "protocol_source"]
 _METHOD = ["method", "method_config", "method_source", "tune_on"]
 #: For a table that `load_results` made before it had these columns.
-_DEFAULTS = {"metric": "relative_mse", "protocol_source": ""} | dict.fromkeys(ERRORS, np.nan)
+_DEFAULTS = {"metric": "relative_mse", "protocol_source": "", "changed_settings": ""} | dict.fromkeys(
+    ERRORS, np.nan
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ def pool(rows: pd.DataFrame, by_seed: bool = False) -> Pool:
     runs = runs.sort_values(["entry", "seed"])
     entries = runs.drop_duplicates("entry").set_index("entry")
     _add_names(entries, runs, by_seed)
+    choose_variants(entries)
 
     rows["entry"] = rows["run_id"].map(runs.set_index("run_id")["entry"])
     for column, status in {"trials": "ok", "skipped": "skipped", "failed": "failed"}.items():

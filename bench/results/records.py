@@ -53,6 +53,8 @@ class Run:
     metric: str = "relative_mse"
     #: A hash of the code that draws and scores the trials.
     protocol_source: str = ""
+    #: The method's settings that the command changed from its YAML file, as dotted keys with spaces between.
+    changed_settings: str = ""
     #: Of the file that the run was read from.
     format_version: int = FORMAT_VERSION
 

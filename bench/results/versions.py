@@ -21,6 +21,15 @@ def config_targets(config: Any) -> Iterator[str]:
             yield from config_targets(item)
 
 
+def flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each setting's dotted key, and its value."""
+    for key, value in config.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
 def lineages(rows: pd.DataFrame) -> list[str]:
     """What stays the same when a method is edited: its name, and the classes that its config calls."""
     return list(map(_lineage, rows["method"], rows["method_config"]))

@@ -11,7 +11,7 @@ from typing import Any
 
 from bench.protocol import Protocol
 from bench.results.records import Run, plain, to_json
-from bench.results.versions import config_targets
+from bench.results.versions import config_targets, flattened
 from bench.runner.fingerprint import fingerprint, places_digest
 from bench.runner.job import Component, Job, Training
 from bench.runner.provenance import versions
@@ -76,18 +76,36 @@ def describe_attempt(job: Job) -> Run:
     return _run(job, _requested(job) | {"data_fingerprint": ""}, draw="")
 
 
-def with_training(run: Run, training: Training) -> Run:
+def with_training(run: Run, job: Job) -> Run:
     """The run of a method that trains, whose settings include the Trainer's and the callbacks'."""
+    config, defaults = (
+        _with_training(method, training)
+        for method, training in (
+            (run.method_config, job.training),
+            (job.method_defaults, job.default_training),
+        )
+    )
+    return with_code(replace(run, method_config=config, changed_settings=_changed(config, defaults)))
+
+
+def _with_training(method: Mapping[str, Any], training: Training) -> dict[str, Any]:
     trainer = {key: value for key, value in training.trainer.items() if key not in _DISPLAY_ARGUMENTS}
     callbacks = {
         name: {key: value for key, value in callback.items() if key != "verbose"}
         for name, callback in training.callbacks.items()
         if not _only_displays(str(callback["_target_"]))
     }
-    config = dict(run.method_config)
+    config = dict(method)
     for key, settings in {"trainer": trainer, "callbacks": callbacks}.items():
         config[key + "_" * (key in config)] = _storable(settings)  # The method may use the name itself.
-    return with_code(replace(run, method_config=config))
+    return config
+
+
+def _changed(config: Mapping[str, Any], defaults: Mapping[str, Any]) -> str:
+    """A default that refers to another key, as `${width}` does, has no value to differ from."""
+    given, usual = dict(flattened(config)), dict(flattened(_storable(defaults)))
+    differing = (key for key in given | usual if given.get(key) != usual.get(key))
+    return " ".join(sorted(key for key in differing if "${" not in str(usual.get(key))))
 
 
 def with_code(run: Run, also: frozenset[Path] = frozenset()) -> Run:
@@ -124,6 +142,7 @@ def _run(job: Job, axes: dict[str, Any], *, draw: str) -> Run:
         setting_id=setting_id,
         run_id=_digest([setting_id, method]),
         request_id=_digest([data, _with_floats(_requested(job)), method | {"method_source": ""}]),
+        changed_settings=_changed(method["method_config"], job.method_defaults),
         notes="",
         versions=versions(),
     )

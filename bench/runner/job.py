@@ -50,6 +50,9 @@ class Job:
     seed: int
     tune_on: str
     training: Training
+    #: The settings in the method's YAML file, and in the default trainer's and callbacks'.
+    method_defaults: Mapping[str, Any]
+    default_training: Training
     #: Also measure the error on held-out observations.
     validate: bool
     results_dir: Path

@@ -78,7 +78,7 @@ def _open(job: Job, run: Run, n_trials: int) -> tuple[Ledger, Imputer | None]:
     A run's identity depends on whether the method trains, and asking it may import torch. A finished run
     can be stored under only one of the two identities, so both are looked up first.
     """
-    plain, trained = (Ledger(job, one, n_trials) for one in (run, with_training(run, job.training)))
+    plain, trained = (Ledger(job, one, n_trials) for one in (run, with_training(run, job)))
     for ledger in (plain, trained):
         if not ledger.pending():
             return ledger, None

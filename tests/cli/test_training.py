@@ -8,9 +8,12 @@ from inspect import signature
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from bench import load_results
 from bench.cli.trainer import trainer_arguments
+from bench.report.content import Report
+from bench.report.pooling import pool
 from bench.runner.live import LiveLog
 from bench.runner.tracking import Tracker
 
@@ -101,3 +104,26 @@ def test_two_processes_train_inside_a_worker_of_joblib(process):
     line = "method=tiny_net trials=1 trainer=ddp trainer.accelerator=cpu trainer.max_steps=2 +method.window=4"
     done = process(f"{line} hydra/launcher=joblib hydra.launcher.n_jobs=2")
     assert done.code == 0 and "Traceback" not in done.err and newest("details")["updates"] == 2
+
+
+@pytest.mark.parametrize(("part", "kind"), [("network", "TinyNet"), ("module", "ImputationModule")])
+def test_a_wrong_argument_is_named_before_anything_is_stored(command, part, kind):
+    network = "-cd", str(Path(__file__).parents[2] / "examples"), "method=tiny_net", "data=synthetic"
+    module = "+method.module={_target_:bench.methods.ImputationModule,_partial_:true}"
+    done = command(f"{module} +method.{part}.widht=3", base=network)
+    assert done.code == 1 and f"{kind} has no argument widht." in done.err and load_results("runs").empty
+
+
+def test_a_run_records_what_it_changed_so_that_the_headline_is_no_ablation(command):
+    lines = ["method.shift=9", "callbacks=none trainer.enable_progress_bar=true", "method.shift=0"]
+    for line in ("method=mean trials=1", *(f"{TRAINED} {line}" for line in lines)):
+        command(line)
+    rows = load_results("runs").sort_values("created")
+    assert [{key.partition(".")[0] for key in text.split()} for text in rows.changed_settings] == [
+        set(),
+        {"shift"},
+        {"callbacks"},
+        set(),
+    ]
+    board = Report(pool(rows)).board
+    assert set(board.run_id[board.stands]) == set(rows.run_id.iloc[[0, 3]])

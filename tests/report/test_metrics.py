@@ -9,6 +9,7 @@ from bench import InputError
 from bench.report import leaderboard_text, write_report
 from bench.report.content import Report
 from bench.report.pooling import pool
+from bench.results.records import METRIC_SOURCES
 
 ERRORS = {"good": [0.1, 0.2, 0.3], "fair": [0.5, 0.7, 0.6], "bad": [1.5, 1.9, 1.4]}
 
@@ -66,3 +67,10 @@ def test_an_easy_seed_is_no_help_when_higher_is_better(run, rows):
     table = rows(run("full", [0.1]), run("full", [2.0], seed=1), run("part", [0.2]))
     board = Report(pool(table.assign(r2=1 - table["rmse"])), "r2").board
     assert board["method"].tolist() == ["full", "part"]
+
+
+def test_a_metric_that_was_edited_between_runs_is_refused(run, rows, tmp_path):
+    table = rows(*(run(name, [1.0], {METRIC_SOURCES: {"r2": name}}) for name in "ab")).assign(r2=0.5)
+    with pytest.raises(InputError, match="r2 was measured by different code"):
+        leaderboard_text(table, metric="r2")
+    assert "<option>r2" not in write_report(table, tmp_path).read_text("utf-8")

@@ -85,9 +85,27 @@ def test_a_variant_on_many_seeds_counts_before_one_on_a_few_more_settings(run, r
     assert report_of(run("linear", [1.0]), *fixed, *tuned).matrix.variants == ["net"]
 
 
-def test_the_matrix_names_the_variant_that_it_counts(run, report_of):
-    tries = [run("net", [error], config={"steps": steps}) for steps, error in [(10, 4.0), (150, 2.0)]]
-    assert "net (steps=10)." in report_of(run("linear", [1.0]), *tries).matrix_tables[0].notes[-1]
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("shared", ["", "minutes "])
+def test_after_an_ablation_the_matrix_counts_and_names_the_whole_model(run, report_of, step, shared):
+    variants = [(False, 4.0, "graph", 0), (False, 4.0, "graph", 1), (True, 2.0, "", 0)][::step]
+    runs = [run("net", [e], config={"graph": x}, changed=shared + key, seed=i) for x, e, key, i in variants]
+    report = report_of(run("linear", [1.0]), *runs)
+    assert report.matrix.texts["toy"].to_dict() == {"linear": "1.00", "net": "2.00"}
+    assert "net (graph=true)." in report.matrix_tables[0].notes[-1]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_variants_with_equal_claims_each_have_a_row(run, report_of, step):
+    tries = [
+        run("net", [error], config={"steps": steps}, changed="steps", data=data)
+        for steps, error in [(10, 4.0), (150, 2.0)][::step]
+        for data in "xy"
+    ]
+    report = report_of(*(run("linear", [1.0], data=data) for data in "xy"), *tries)
+    names = ["linear", "net (steps=150)", "net (steps=10)"]
+    assert report.overall["label"].tolist() == report.matrix.ratios.index.tolist() == names
+    assert report.overall["relative_error"].tolist() == pytest.approx([1, 2, 4])
 
 
 def test_streams_and_strangers_are_ranked_apart_and_hindsight_not_at_all(meeting, report_of):
