@@ -81,14 +81,17 @@ def _fullest_block(entries: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _ranked(league: pd.DataFrame) -> pd.DataFrame:
-    """Means over datasets, each counting the same. On one dataset with several seeds, over those."""
+    """Means over datasets, each counting the same. On one dataset, over seeds if all have the same ones.
+
+    The seeds that they share would not do: they may tell another story than the means in the tables.
+    """
     cells = league.assign(unit=league["dataset"], value=league["score"])
-    shared = set.intersection(*(set(errors) for errors in league["seed_errors"] if errors))
-    if league["dataset"].nunique() == 1 and len(shared) > 1:
+    seeds, *others = {frozenset(errors) for errors in league["seed_errors"] if errors} or [frozenset()]
+    if league["dataset"].nunique() == 1 and len(seeds) > 1 and not others:
         cells = pd.concat(
             [
                 cells.assign(unit=s, value=[x.get(s, np.nan) for x in league["seed_errors"]])
-                for s in sorted(shared)
+                for s in sorted(seeds)
             ]
         )
     errors = cells.pivot(index=["unit", "order"], columns="name", values="value")

@@ -42,6 +42,12 @@ def test_on_one_dataset_the_intervals_are_over_seeds(meeting, report_of):
     assert report_of(*runs[:2]).overall["relative_error_high"].isna().all()
 
 
+def test_a_method_with_fewer_seeds_does_not_change_the_others_figures(meeting, report_of):
+    errors = [{"a": 0.4, "b": 2.0}, {"a": 0.4, "b": 2.0}, {"a": 1.6}]
+    runs = [meeting(x | {"linear": 1.0}, seed=i, ratio=r) for i, x in enumerate(errors) for r in (0.2, 0.5)]
+    assert report_of(*runs).overall["relative_error"].tolist() == pytest.approx([0.8, 1, 2])
+
+
 def test_what_did_not_meet_the_others_everywhere_is_listed_and_not_ranked(meeting, report_of):
     overall = report_of(
         meeting({"a": 1.0, "linear": 2.0, "once": 0.1, "picky": 0.5}),
