@@ -26,6 +26,7 @@ COLUMNS = [
 
 _ONE_TUNING = "One seed only, so a verdict may rest on one tuning. Sweep seed=0,1,2 to test that."
 _REORDERED = "Ranks allow for which seeds each method met, and so do not follow the means here."
+EDITED = "The metric's code or settings changed between these runs, so its values may not compare."
 _AHEAD = "ahead of the leader on the trials that both ran, on which p rests"
 _IDENTICAL = "Identical trials are no evidence, so rows without a p are untested."
 
@@ -43,13 +44,17 @@ def leaderboard(pool: Pool, metric: str | None = None, better: str | None = None
         if len(trials) and trials[metric].isna().all():
             raise InputError(f"these results hold no {metric}. Choose another metric, or run them again.")
         board["metric"] = metric
-        _require_one_definition(metric, trials, board)
     elif better is not None:
         raise InputError("--better describes a metric, so give --metric too")
     board["better"] = way = "lower" if metric is None else direction(metric, better)
+    board["edited"] = metric in pool.own_metrics and _was_edited(str(metric), trials, board)
     values = _chosen(trials, trials["entry"].map(board["metric"]))
     board["relative"] = way == "lower" and not (values < 0).any()
     trials = trials[["entry", "seed", "trial", "one_draw"]].assign(own=values).dropna()
+    # A user's metric may have been added to only some of the runs, or have failed in some trials.
+    board["measured"] = trials.groupby("entry").size()
+    partly = board.index[board["measured"] < board["trials"]]
+    board.loc[partly, "seeds"] = trials.groupby("entry")["seed"].nunique()[partly]
     units = independent_units(trials, ["own"])
     board["error"], board["error_sd"] = (units["own"].groupby("entry").agg(x) for x in ("mean", "std"))
     board["error_ci95"] = intervals(units)["own"]
@@ -65,17 +70,10 @@ def leaderboard(pool: Pool, metric: str | None = None, better: str | None = None
     return board
 
 
-def _require_one_definition(metric: str, trials: pd.DataFrame, board: pd.DataFrame) -> None:
-    """A user's metric may have been edited between runs, and its old and new values do not compare."""
-    if metric in METRICS:
-        return
+def _was_edited(metric: str, trials: pd.DataFrame, board: pd.DataFrame) -> pd.Series:
+    """For each entry, whether the code or the settings of a user's metric differ within its setting."""
     sources = trials["details"].map(lambda text: json.loads(text).get(METRIC_SOURCES, {}).get(metric))
-    mixed = sources.groupby(trials["entry"].map(board["setting"])).nunique() > 1
-    if mixed.any():
-        raise InputError(
-            f"{metric} was measured by different code or settings within {mixed.idxmax()}. "
-            f"Run those commands again with the present metrics.{metric}."
-        )
+    return board["order"].map(sources.groupby(trials["entry"].map(board["order"])).nunique()) > 1
 
 
 def _chosen(table: pd.DataFrame, columns: pd.Series) -> pd.Series:
@@ -171,10 +169,12 @@ def _add_caveats(board: pd.DataFrame) -> None:
     for column, joint, where, text in (
         ("notes", "\n", board["one_tuning"] & alone, _ONE_TUNING),
         ("notes", "\n", (board["verdict"] == "untested") & (board["shared_trials"] > 1), _IDENTICAL),
+        ("notes", "\n", board["edited"], EDITED),
         ("notes", "\n", board["reordered"], _REORDERED),
         ("remarks", "; ", (board["paired_gap"] < 0) & (board["rank"] > 1), _AHEAD),
         ("remarks", "; ", ranked & (board["seeds"] < board["setting_seeds"]), some_seeds),
         ("remarks", "; ", board["one_tuning"] & ~alone, "its verdict may rest on one tuning"),
         ("remarks", "; ", unmeasured, "has no " + board["metric"].map(heading)),
+        ("remarks", "; ", board["measured"] < board["trials"], "only some of its trials have this score"),
     ):
         board[column] = board[column].mask(where, (board[column] + joint + text).str.removeprefix(joint))

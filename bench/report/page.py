@@ -4,7 +4,6 @@ import math
 from base64 import b64encode
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from html import escape
@@ -14,7 +13,6 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from bench.errors import InputError
 from bench.progress import progress
 from bench.report.content import Report
 from bench.report.figures import Picture, render
@@ -88,10 +86,7 @@ def _choices(report: Report) -> dict[str, Report]:
     if len(entries) <= MAX_SWITCHED:
         for metric in [*HEADINGS, *filter(usual_direction, report.pool.own_metrics)]:
             if metric != "relative_mse_all" and report.pool.trials[metric].notna().any():
-                choice = Report(report.pool, metric)
-                with suppress(InputError):  # Its values do not compare, as asking for it would say.
-                    if len(choice.board):
-                        choices.setdefault(one_line(heading(metric)), choice)
+                choices.setdefault(one_line(heading(metric)), Report(report.pool, metric))
     return choices
 
 

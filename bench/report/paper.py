@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bench.report.leaderboard import EDITED
 from bench.report.metrics import heading
 from bench.report.tables import by_setting, one_line
 
-FEWER_SEEDS = "†"
+_INCOMPLETE = "†"
 _DIGITS, _MOST_DIGITS = 3, 6
 
 
@@ -76,7 +77,7 @@ def _cell(entry: Any, decimals: int) -> Cell:
         return Cell("failed" if entry.status == "failed" else "n/a")
     form = f".{decimals}f" if decimals <= 7 and abs(entry.error) < 10.0 ** (8 - decimals) else ".2e"
     spread = "" if math.isnan(entry.error_ci95) else format(entry.error_sd, form)
-    mark = FEWER_SEEDS * (entry.seeds < entry.setting_seeds)
+    mark = _INCOMPLETE * (entry.seeds < entry.setting_seeds or entry.measured < entry.trials)
     return Cell(format(entry.error, form), spread, entry.rank == 1, mark)
 
 
@@ -92,9 +93,10 @@ def _caption(board: pd.DataFrame, columns: list[Column]) -> str:
         "A mean stands alone where it has one result, or identical ones.": any(
             not cell.spread and cell.text not in ("failed", "n/a") for cell in cells
         ),
-        f"{FEWER_SEEDS}: on only some of the column's seeds, and ranked by those.": any(
+        f"{_INCOMPLETE}: on only some of the seeds or trials, and ranked by those.": any(
             cell.mark for cell in cells
         ),
+        EDITED: board["edited"].any(),
         "failed: in at least one trial.": "failed" in texts,
         "n/a: skipped, or has no such score.": "n/a" in texts,
         "A dash: not run.": len(cells) < len(columns) * board["row"].nunique(),
@@ -111,7 +113,7 @@ def _evidence(board: pd.DataFrame) -> str:
         f"{_span(counts)} {unit}"
         for unit, counts in {
             "seeds": ranked["seeds"][several],
-            "trials of one seed": ranked["trials"][~several & (ranked["trials"] > 1)],
+            "trials of one seed": ranked["measured"][~several & (ranked["measured"] > 1)].astype(int),
         }.items()
         if len(counts)
     ]

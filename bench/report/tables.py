@@ -108,8 +108,8 @@ def overall_tables(overall: pd.DataFrame) -> list[ReportTable]:
         how = (
             "Each dataset counts the same, and the 95% intervals are over datasets."
             if first.datasets > 1
-            else "If they all ran on the same seeds, ranks and errors are taken seed by seed, with 95% intervals "
-            "over those. Firsts go by each setting's table."
+            else "If they all ran on the same seeds, ranks and errors are taken seed by seed, with 95% "
+            "intervals over those. Firsts go by each setting's table."
         )
         note = f"All these methods ran in the same {first.settings} settings. Errors are geometric means."
         rows = [_overall_row(method, len(methods)) for method in methods]

@@ -38,9 +38,8 @@ def source_hash(targets: Sequence[str], without: Sequence[str] = ()) -> str:
 
 def files_hash(files: Iterable[Path]) -> str:
     """Only base names and contents count, so the hash is the same in any folder on any machine."""
-    return hashlib.sha256(repr(sorted((file.name, _digest(file)) for file in files)).encode()).hexdigest()[
-        :16
-    ]
+    digests = sorted((file.name, _digest(file)) for file in files)
+    return hashlib.sha256(repr(digests).encode()).hexdigest()[:16]
 
 
 def source_files(targets: Sequence[str], without: Sequence[str] = ()) -> frozenset[Path]:

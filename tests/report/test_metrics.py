@@ -63,14 +63,20 @@ def test_a_name_that_does_not_tell_needs_a_direction(table, name):
     ]
 
 
-def test_an_easy_seed_is_no_help_when_higher_is_better(run, rows):
-    table = rows(run("full", [0.1]), run("full", [2.0], seed=1), run("part", [0.2]))
-    board = Report(pool(table.assign(r2=1 - table["rmse"])), "r2").board
-    assert board["method"].tolist() == ["full", "part"]
+@pytest.mark.parametrize("other", ["abc", "def"])
+def test_the_tables_say_if_a_metric_was_edited_between_runs(run, rows, other):
+    runs = (
+        run(name, [1.0], {METRIC_SOURCES: {"r2": code}}) for name, code in {"a": "abc", "b": other}.items()
+    )
+    report = Report(pool(rows(*runs).assign(r2=0.5)), "r2")
+    for text in (report.paper.caption, report.board["notes"].iloc[0]):
+        assert ("may not compare" in text) == (other != "abc")
 
 
-def test_a_metric_that_was_edited_between_runs_is_refused(run, rows, tmp_path):
-    table = rows(*(run(name, [1.0], {METRIC_SOURCES: {"r2": name}}) for name in "ab")).assign(r2=0.5)
-    with pytest.raises(InputError, match="r2 was measured by different code"):
-        leaderboard_text(table, metric="r2")
-    assert "<option>r2" not in write_report(table, tmp_path).read_text("utf-8")
+def test_a_metric_that_some_trials_lack_is_marked_and_gains_nothing_by_it(run, rows):
+    errors = {"full": [0.1, 2.0], "part": [0.2, 3.0]}
+    table = rows(*(run(name, [x], seed=i) for name, values in errors.items() for i, x in enumerate(values)))
+    report = Report(pool(table.assign(r2=1 - table["rmse"].where(table["rmse"] < 3))), "r2")
+    assert report.board["method"].tolist() == ["full", "part"]
+    assert "only some of its trials" in report.board["remarks"].iloc[1]
+    assert report.paper.columns[0].cells["part"].mark == "†"
