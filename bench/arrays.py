@@ -23,3 +23,24 @@ def groups(label: Ints) -> Iterator[tuple[int, Ints]]:
 def group_means(label: Ints, value: Floats, size: int) -> Floats:
     """(size,): the mean of the values with each label, and 0 for a label that has none."""
     return np.bincount(label, value, size) / np.maximum(np.bincount(label, minlength=size), 1)
+
+
+def ranks_in_groups(label: Ints, value: Floats | None = None) -> Ints:
+    """Each entry's rank from 0 among those with its label: by value, or else by position.
+
+    >>> ranks_in_groups(np.array([7, 2, 7, 7]), np.array([0.5, 9.0, 0.1, 0.3])).tolist()
+    [2, 0, 0, 1]
+    """
+    order = np.argsort(label, kind="stable") if value is None else np.lexsort((value, label))
+    rank = np.empty(len(label), dtype=np.int64)
+    rank[order] = np.arange(len(label)) - np.searchsorted(label[order], label[order])
+    return rank
+
+
+def vertex_moments(vertex: Ints, value: Floats, n: int) -> tuple[Ints, Floats, Floats]:
+    """Each vertex's count, mean and sample variance."""
+    # Taking one of its readings off first makes a constant vertex's variance exactly 0.
+    count, some = np.bincount(vertex, minlength=n), np.zeros(n)
+    some[vertex] = value
+    mean = some + group_means(vertex, value - some[vertex], n)
+    return count, mean, np.bincount(vertex, (value - mean[vertex]) ** 2, n) / np.maximum(count - 1, 1)

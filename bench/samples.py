@@ -12,6 +12,8 @@ from bench.errors import InputError, require_count, require_memory
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+#: The vertices and times of some places.
+Places = tuple[Ints, Floats]
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -6,6 +6,7 @@ from pathlib import Path
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", MPLBACKEND="Agg")
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -54,3 +55,35 @@ def _method_config(name):
     config.pop("name", None)
     bases = [_method_config(base) for base in config.pop("defaults", []) if base != "_self_"]
     return OmegaConf.merge(*bases, config)
+
+
+@pytest.fixture(scope="session")
+def uneven_table():
+    """From a seed: related series in very different units with unevenly spread gaps, and their truth."""
+
+    def draw(seed, may_be_silent=True):
+        rng = np.random.default_rng(seed)
+        steps, n = rng.choice([60, 200, 1100]), rng.integers(2, 7)
+        season = np.sin(2 * np.pi * np.arange(steps) / 365 + rng.random())[:, None]
+        shared = season + np.cumsum(rng.normal(size=(steps, 1)), axis=0) / np.sqrt(steps)
+        truth = (
+            shared * rng.choice([-1, 1], n) + 0.2 * rng.normal(size=(steps, n)) + rng.choice([0, 5, 100], n)
+        )
+        truth *= 10.0 ** (rng.integers(-4, 6, n) * rng.integers(2))
+        gappy = truth.copy()
+        for column in rng.permutation(n)[: rng.integers(1, n)]:
+            length = int(steps * rng.uniform(0.05, 0.85))
+            start = rng.integers(steps - length)
+            gaps = [
+                slice(start, start + length),
+                slice(length),
+                slice(-length, None),
+                np.arange(steps) % rng.integers(2, 6) > 0,  # A slower sensor.
+                np.arange(steps) // (steps // 6) % 2 == 1,  # Every other season or year.
+                rng.random(steps) < rng.uniform(0.1, 0.6),
+                slice(None),
+            ]
+            gappy[gaps[rng.integers(len(gaps) - (not may_be_silent))], column] = np.nan
+        return gappy, truth
+
+    return draw

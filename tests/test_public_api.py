@@ -20,6 +20,8 @@ ROWS = re.findall(
     r"^\| `(bench[.\w]*)` \| (`.*`) \|$", (ROOT / "docs/development.md").read_text(), re.MULTILINE
 )
 DOCUMENTED = {module: re.findall(r"`(\w+)`", names) for module, names in ROWS}
+#: Internal classes whose methods a public one offers as its own.
+SHARED_BASES = {"Ensemble", "PredictingImputer"}
 
 
 def signature(function):
@@ -38,6 +40,7 @@ def surface():
             thing = getattr(importlib.import_module(module), name)
             is_error = inspect.isclass(thing) and issubclass(thing, Exception)
             yield f"{module}.{name}{'' if is_error else signature(thing)}"
+            own = [thing, *(one for one in getattr(thing, "__mro__", ()) if one.__name__ in SHARED_BASES)]
             for member in (
                 "tune",
                 "fit",
@@ -56,7 +59,7 @@ def surface():
                 "hide",
                 "summary",
             ):
-                if hasattr(thing, member) and (module == "bench" or member in vars(thing)):
+                if hasattr(thing, member) and (module == "bench" or any(member in vars(one) for one in own)):
                     yield f"{module}.{name}.{member}{signature(getattr(thing, member))}"
     for command, parser in (("impute", build_parser()), ("report", _parser())):
         yield " ".join([command, *sorted(parser._option_string_actions)])
@@ -83,7 +86,6 @@ def test_the_kernel_methods_load_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
-RELEASE = ROOT / "tests/fixtures/release_0.1"
 #: Defaults that are now None: a dataset's own metric, which is relative_mse unless it names another.
 WIDENED = {"metric"}
 
@@ -99,9 +101,10 @@ def arguments(text):
     }
 
 
-def test_whatever_the_release_offered_is_still_there():
+@pytest.mark.parametrize("release", ["release_0.1", "release_0.2"])
+def test_whatever_a_release_offered_is_still_there(release):
     today = {words[0]: set(words) for words in map(str.split, surface())}
-    for line in (RELEASE / "public_api.txt").read_text().splitlines():
+    for line in (ROOT / "tests/fixtures" / release / "public_api.txt").read_text().splitlines():
         if not line.startswith("bench."):
             assert set(line.split()) <= today[line.split()[0]], line
             continue
@@ -118,7 +121,7 @@ def test_whatever_the_release_offered_is_still_there():
                 if one.name not in {*before, "self"}
             ]
             assert all(one.default is not one.empty or one.kind == one.VAR_KEYWORD for one in added), line
-    for target in (RELEASE / "targets.txt").read_text().split():
+    for target in (ROOT / "tests/fixtures" / release / "targets.txt").read_text().split():
         assert callable(resolve_name(target))
 
 

@@ -1,30 +1,10 @@
-"""Where a moment lies among its sensor's readings."""
+"""How long a table's gaps are, and which of its regular times have no row."""
 
 import numpy as np
 import pandas as pd
 
+from bench.nearest import times_around
 from bench.samples import Floats, Ints, Samples
-
-
-def neighbours_in_time(samples: Samples, vertex: Ints, time: Floats) -> tuple[Ints, Ints]:
-    """Which samples are the series' own at or before each moment, and at or after it; -1 for none."""
-    moments, rank = np.unique(np.concatenate([samples.time, time]), return_inverse=True)
-    own, wanted = np.split(np.concatenate([samples.vertex, vertex]) * len(moments) + rank, [len(samples)])
-    order = np.argsort(own, kind="stable")
-    padded = np.append(order, -1)
-    before = padded[np.searchsorted(own[order], wanted, side="right") - 1]
-    after = padded[np.searchsorted(own[order], wanted)]
-    return np.where(samples.vertex[before] == vertex, before, -1), np.where(
-        samples.vertex[after] == vertex, after, -1
-    )
-
-
-def times_around(samples: Samples, vertex: Ints, time: Floats) -> tuple[Floats, Floats]:
-    """The times of those samples; infinite where there is none."""
-    before, after = neighbours_in_time(samples, vertex, time)
-    return np.where(before < 0, -np.inf, samples.time[before]), np.where(
-        after < 0, np.inf, samples.time[after]
-    )
 
 
 def gap_lengths(

@@ -1,4 +1,8 @@
-"""From gappy readings to filled values: the job that the command and the function share."""
+"""From gappy readings to filled values: the job that the command and the function share.
+
+A fill goes: read (`inputs`), screen (`fill`), transform and method (`model`), bound (`possible`), and write
+(`outputs` for files, `containers` for objects).
+"""
 
 import logging
 from dataclasses import dataclass
@@ -6,16 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from bench.impute.gaps import absent_steps, gap_lengths, neighbours_in_time, times_around, usual_steps
+from bench.impute.gaps import absent_steps, gap_lengths, usual_steps
 from bench.impute.inputs import Inputs
 from bench.impute.model import FillModel, learn
 from bench.impute.possible import Possible, assume, hints, named_directions, stated_bounds
 from bench.impute.request import Request
 from bench.impute.timeline import read_duration
+from bench.nearest import neighbours_in_time, times_around
+from bench.prediction import Prediction
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.tables import Readings
 from bench.tables.series.suspects import screen
 from bench.tables.words import listed
+from bench.tuning.holdout import content_order
 
 log = logging.getLogger("bench.impute")
 
@@ -61,6 +68,8 @@ class Filling:
 def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filling:
     """With `keep_model`, one is tuned even if there is no gap to fill."""
     source, target, model = inputs.source, inputs.target, inputs.model
+
+    # Screen: which readings to learn from, what values each series can take, and which cells to estimate.
     named = hints(source)
     samples = _screened(source, named_directions(named), request)
     vertex_of = _reachable(inputs, samples)
@@ -69,36 +78,56 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
     values = _known_values(source, target, request)
     wanted = _wanted(source, target, values, request) & (vertex_of >= 0)[target.vertex]
     wanted &= ~_unread_counters(source, samples, possible.kind if earlier is None else earlier)[target.vertex]
+    _warn_beyond_bounds(source, samples, request)
+    std = np.where(np.isnan(values), np.nan, 0.0) if request.with_std else None
+    if not (wanted.any() or keep_model):
+        return Filling(source, target, values, wanted, std, possible, model)
+    for line in possible.describe(source.names):
+        log.info("%s", line)
+
+    # Transform and method. A direction is in degrees there.
+    samples = Samples(
+        vertex_of[samples.vertex], samples.time, samples.value * possible.degrees[samples.vertex]
+    )
+    if model is None:
+        series, is_gap = np.argsort(vertex_of)[np.count_nonzero(vertex_of < 0) :], wanted & np.isnan(values)
+        gaps = vertex_of[target.vertex[is_gap]], target.time[is_gap]
+        model = learn(source, samples, gaps, inputs.network, possible.kind, series, request)
+    model.fit(samples.sorted())
+    if not wanted.any():
+        return Filling(source, target, values, wanted, std, possible, model)
+    vertex, time = target.vertex[wanted], target.time[wanted]
+    log.info("estimating %s cell(s) with %s", f"{len(vertex):,}", model.name)
+    prediction = _predicted(model, vertex_of[vertex], time, request.with_std)
+
+    # Bound.
+    mean = prediction.mean / possible.degrees[vertex]
+    values[wanted] = _within_limits(target, wanted, possible.nearest(vertex, time, mean))
+    if std is None or np.isnan(prediction.variance).any():
+        return Filling(source, target, values, wanted, None, possible, model)
+    low, high = possible.bounds(vertex, time)
+    std[wanted] = np.minimum(np.sqrt(prediction.variance) / possible.degrees[vertex], (high - low) / 2)
+    return Filling(source, target, values, wanted, std, possible, model)
+
+
+def _predicted(model: FillModel, vertex: Ints, time: Floats, with_std: bool) -> Prediction:
+    if with_std:
+        try:
+            return model.predict(vertex, time, True)
+        except Exception as error:  # The fill is worth having without them.
+            failure = error
+    prediction = model.predict(vertex, time, False)
+    if with_std:
+        log.warning("the gaps are filled, but their error bars could not be computed: %s", failure)
+    return prediction
+
+
+def _warn_beyond_bounds(source: Readings, samples: Samples, request: Request) -> None:
     least, most = (stated_bounds(source, request, side)[samples.vertex] for side in ("min", "max"))
     if outside := np.count_nonzero((samples.value < least) | (samples.value > most)):
         log.warning(
             "%s known reading(s) lie beyond --min or --max, which bound only estimates", f"{outside:,}"
         )
-
-    std = np.where(np.isnan(values), np.nan, 0.0) if request.with_std else None
-    samples = Samples(
-        vertex_of[samples.vertex], samples.time, samples.value * possible.degrees[samples.vertex]
-    )
-    if wanted.any() or keep_model:
-        for line in possible.describe(source.names):
-            log.info("%s", line)
-        series = np.flatnonzero(vertex_of >= 0)
-        model = model or learn(source, samples, inputs.network, possible.kind, series, request)
-        model.fit(samples)
-    if model is not None and wanted.any():
-        vertex, time = target.vertex[wanted], target.time[wanted]
-        log.info("estimating %s cell(s) with %s", f"{len(vertex):,}", model.estimator.name)
-        mean = model.mean(vertex_of[vertex], time) / possible.degrees[vertex]
-        values[wanted] = _within_limits(target, wanted, possible.nearest(vertex, time, mean))
-        if std is not None:
-            try:
-                low, high = possible.bounds(vertex, time)
-                bars = model.std(vertex_of[vertex], time) / possible.degrees[vertex]
-                std[wanted] = np.minimum(bars, (high - low) / 2)
-            except Exception as error:  # The fill is worth having without them.
-                log.warning("the gaps are filled, but their error bars could not be computed: %s", error)
-                std = None
-    return Filling(source, target, values, wanted, std, possible, model)
 
 
 def _unread_counters(source: Readings, samples: Samples, kinds: np.ndarray) -> Bools:
@@ -176,7 +205,7 @@ def _within_limits(target: Readings, cells: Bools, values: Floats) -> Floats:
 def _reachable(inputs: Inputs, samples: Samples) -> Ints:
     """The model's vertex for each series, and -1 for one that has no readings and no path to any."""
     source, graph = inputs.source, inputs.network.graph
-    heard = reachable = np.bincount(samples.vertex, minlength=len(source.labels)) > 0
+    has_readings = reachable = np.bincount(samples.vertex, minlength=len(source.labels)) > 0
     way_out = "give --coords or --edges to fill them"
     if inputs.model is not None:
         vertex_of = inputs.model.vertices_of(source)
@@ -184,10 +213,15 @@ def _reachable(inputs: Inputs, samples: Samples) -> Ints:
     else:
         if graph is not None and inputs.network.is_stated:
             component = connected_components(graph, directed=False)[1]
-            reachable, way_out = np.isin(component, component[heard]), "no edge leads to a sensor with any"
-        vertex_of = np.where(reachable, np.cumsum(reachable) - 1, -1)
+            reachable, way_out = (
+                np.isin(component, component[has_readings]),
+                "no edge leads to a sensor with any",
+            )
+        # Numbered by their readings, so that the order of the columns has no say in the fill.
+        order, vertex_of = content_order(samples, len(has_readings)), np.full(len(has_readings), -1)
+        vertex_of[order[reachable[order]]] = np.arange(np.count_nonzero(reachable))
     for which, fate in (
-        (reachable & ~heard, "filled through the graph alone, less well than the expected error says"),
+        (reachable & ~has_readings, "filled through the graph alone, less well than the expected error says"),
         (~reachable, f"left empty; {way_out}"),
     ):
         if which.any():

@@ -8,14 +8,14 @@ import pandas as pd
 
 from bench.arrays import groups
 from bench.errors import InputError
-from bench.impute.gaps import neighbours_in_time
 from bench.impute.request import Request
-from bench.impute.trends import is_reset
+from bench.nearest import neighbours_in_time
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.tables import Readings, Table, words
 from bench.tables.formats.sheet import as_text
 from bench.tables.series.keys import is_unit_heading
 from bench.tables.series.suspects import by_series
+from bench.transforms.trend import is_reset
 
 _SAID = {
     "nonnegative": "never negative",

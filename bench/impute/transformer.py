@@ -68,7 +68,7 @@ class GapFiller(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         values = frame.to_numpy(copy=True)
         gaps = np.isnan(values)
         # Only `auto` remembers how the series go together, and so can fill one that is silent throughout.
-        remembers = self.model_ is not None and self.model_.estimator.name == AUTO
+        remembers = self.model_ is not None and self.model_.name == AUTO
         usable = self.learned_ & (
             remembers or self.coords is not None or self.edges is not None or ~gaps.all(axis=0)
         )

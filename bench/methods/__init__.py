@@ -25,6 +25,7 @@ _MODULES = {
     "OnlineIsolated": "online.isolated",
     "OnlineRFF": "online.rff",
     "PyPOTS": "neural.pypots",
+    "Regression": "baselines.regression",
     "SPIN": "neural.spin",
 }
 __all__ = list(_MODULES)

@@ -4,7 +4,7 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,9 +15,11 @@ from bench.errors import InputError
 from bench.files import atomic_path
 from bench.graphs import Adjacency, as_adjacency
 from bench.metadata import Metadata
+from bench.methods.migrations.content import MIGRATIONS
 from bench.samples import Samples
 
-FORMAT_VERSION = 2
+#: The one version of all that a model stores: these archives, and `GateNet.state()`.
+FORMAT_VERSION = 3
 _ARRAY = "__array__"
 
 
@@ -41,24 +43,19 @@ def write(path: str | os.PathLike[str], kind: str, content: dict[str, Any]) -> N
 
 
 @contextmanager
-def read(
-    path: str | os.PathLike[str], kind: str, from_format_1: Callable[[dict[str, Any]], dict[str, Any]]
-) -> Iterator[dict[str, Any]]:
-    """Yields the content. Whatever turns out to be missing or malformed in it is reported as damage."""
+def read(path: str | os.PathLike[str], kind: str) -> Iterator[dict[str, Any]]:
+    """Yields the content in today's format. Whatever is missing or malformed is reported as damage."""
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             arrays = dict(archive)
-        version = int(arrays["format_version"])
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has model format {version}, and this release reads up to {FORMAT_VERSION}; upgrade"
-            )
-        if version == 1:
-            content = from_format_1(arrays)
-        else:
+        version = checked_version(arrays, str(path))
+        content = arrays  # Format 1 had no JSON.
+        if version > 1:
             content = json.loads(
                 arrays["content"].tobytes(), object_hook=lambda d: arrays[d[_ARRAY]] if _ARRAY in d else d
             )
+        for older in range(version, FORMAT_VERSION):
+            content = MIGRATIONS[older](content)
         if content["kind"] != kind:
             raise InputError(f"{path} holds a model of {content['kind']}, not of {kind}")
         yield content
@@ -68,6 +65,15 @@ def read(
         raise InputError(f"cannot open the model {path}: {error.strerror or error}") from None
     except (LookupError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} is not a saved {kind} model, or is damaged ({error})") from None
+
+
+def checked_version(arrays: Mapping[str, Any], name: str) -> int:
+    if (version := int(arrays["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has model format {version}, from a later release; "
+            f"this one reads up to {FORMAT_VERSION}, so upgrade"
+        )
+    return version
 
 
 def fit_state(observed: Samples, adjacency: Adjacency, metadata: Metadata, seed: int) -> dict[str, Any]:

@@ -1,18 +1,24 @@
-"""The input checks that the built-in methods share."""
+"""What the built-in methods share: checks on their input, and a `Prediction` from any of them."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bench.errors import InputError, UnsupportedError
+from bench.arrays import batches
+from bench.errors import ConvergenceError, InputError, UnsupportedError
 from bench.graphs import Adjacency, as_adjacency
 from bench.imputer import Imputer
 from bench.metadata import Metadata
+from bench.prediction import Prediction, joined
 from bench.samples import Floats, Ints, Samples, as_queries, check_observed
+
+#: A method is asked for this many places at a time, which bounds the memory that it takes.
+_MOST_PLACES = 500_000
 
 
 class CheckedImputer(Imputer):
@@ -42,6 +48,10 @@ class CheckedImputer(Imputer):
         """The (Q,) estimates at (Q,) vertices and times; with `return_std`, also the signal's deviations."""
         queries = self._queries(vertex, time)
         return self._mean_and_std(*queries) if return_std else self._mean(*queries)
+
+    def _retune(self, train: Samples, adjacency: Adjacency) -> None:
+        """After `tune`, learn from these samples in place of those. Choices that were costly may be kept."""
+        self.tune(train, adjacency)
 
     def _tune(self, train: Samples, adjacency: Adjacency) -> None:
         """Most baselines have nothing to tune."""
@@ -77,3 +87,59 @@ class CheckedImputer(Imputer):
                 f"{type(self).__name__} needs one time per sample, not an index of several"
             )
         return adjacency
+
+
+class PredictingImputer(CheckedImputer):
+    """For a method that finds its mean and both its variances in one pass."""
+
+    provides_std = True
+    #: The last places that were asked with error bars, and the answer. Their noise is usually asked next.
+    _last: tuple[Ints, Floats, Prediction] | None = None
+
+    def fit(self, observed: Samples, graph: Any = None) -> Self:
+        self._last = None
+        return super().fit(observed, graph)
+
+    def noise_variance(self, vertex: ArrayLike, time: ArrayLike) -> Floats:
+        return self._remembered(*self._queries(vertex, time)).noise_variance.copy()
+
+    @abstractmethod
+    def _prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction: ...
+
+    def _mean(self, vertex: Ints, time: Floats) -> Floats:
+        return self._prediction(vertex, time, False).mean
+
+    def _mean_and_std(self, vertex: Ints, time: Floats) -> tuple[Floats, Floats]:
+        prediction = self._remembered(vertex, time)
+        return prediction.mean.copy(), np.sqrt(prediction.signal_variance)
+
+    def _remembered(self, vertex: Ints, time: Floats) -> Prediction:
+        if not (self._last and np.array_equal(vertex, self._last[0]) and np.array_equal(time, self._last[1])):
+            self._last = vertex, time, self._prediction(vertex, time, True)
+        return self._last[2]
+
+
+def retune(method: Imputer, train: Samples, adjacency: Adjacency) -> None:
+    """Have a tuned method learn from these samples in place of the earlier ones."""
+    if isinstance(method, CheckedImputer):
+        method._retune(train, adjacency)
+    else:
+        method.tune(train, adjacency)
+
+
+def ask(method: Imputer, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
+    """Any fitted method's prediction. It has variances if they are wanted and the method gives them."""
+    parts = [Prediction.without_variance(np.empty(0))]
+    for rows in batches(len(vertex), 1, _MOST_PLACES):
+        if with_variance and method.provides_std:
+            mean, std = method.predict(vertex[rows], time[rows], return_std=True)
+            noise = np.broadcast_to(method.noise_variance(vertex[rows], time[rows]), len(mean))
+            parts.append(Prediction(mean, std**2, noise))
+        else:
+            parts.append(Prediction.without_variance(method.predict(vertex[rows], time[rows])))
+    prediction = joined(parts)
+    if not np.isfinite(prediction.mean).all():
+        raise ConvergenceError("the method gave estimates that are not finite")
+    if with_variance and method.provides_std and not np.isfinite(prediction.variance).all():
+        raise ConvergenceError("the method gave error bars that are not finite")
+    return prediction

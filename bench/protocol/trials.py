@@ -8,14 +8,13 @@ from numbers import Real
 
 import numpy as np
 
-from bench.arrays import group_means
+from bench.arrays import group_means, vertex_moments
 from bench.data.dataset import Dataset
 from bench.errors import InputError, UnsupportedError, require_choice, require_count, require_number
 from bench.graphs import Adjacency, correlation_graph
 from bench.imputer import Imputer, OnlineImputer
 from bench.protocol.masks import Given, Mask, Outage, Sensors, Unseen, draw, hides_by_sensor, seeded_settings
 from bench.samples import Bools, Floats, Ints, Samples, concatenate, grid_step
-from bench.tuning.scaling import vertex_moments
 
 #: A stream is scored once this share of its observed samples has arrived.
 WARM_UP_SHARE = 0.2

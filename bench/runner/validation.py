@@ -15,7 +15,7 @@ from bench.runner.faults import pass_on_stop
 from bench.runner.seeds import seed_globals
 from bench.runner.source import source_hash
 from bench.samples import Samples
-from bench.tuning.holdout import holdout_masks
+from bench.tuning.holdout import Plan, hold_out
 
 
 def validation_error(untuned: Callable[[], Imputer], protocol: Protocol, folder: Path) -> float:
@@ -38,7 +38,7 @@ def validation_error(untuned: Callable[[], Imputer], protocol: Protocol, folder:
 def validation_protocol(protocol: Protocol) -> Protocol:
     """A benchmark made of the noisy samples that methods are tuned on, with some of them as its targets."""
     dataset, samples = protocol.dataset, _tuning_samples(protocol)
-    masks = holdout_masks(samples, dataset.n_vertices, folds=1, seed=protocol.seed)
+    masks = hold_out(samples, dataset.n_vertices, protocol.seed, Plan()).masks
     if not masks:
         raise UnsupportedError("there are too few observations to hold some out")
     inner = Dataset(

@@ -1,1 +1,1 @@
-"""Folds, search, calibration and scaling, once for all methods. It sees observed samples alone."""
+"""Gaps, hold-outs, search and calibration, once for all methods. It sees observed samples alone."""

@@ -1,114 +1,107 @@
-"""Folds of observed samples, for tuners to score settings on and for calibrating error bars."""
+"""How much is held out for each purpose: to tune, to calibrate, and to compare methods."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from bench.arrays import group_means
 from bench.graphs import Adjacency
-from bench.metadata import Metadata
-from bench.samples import Floats, Samples, typical_gap
-from bench.tuning.holdout import FEWEST_OUTAGES, holdout_masks
-from bench.tuning.scaling import vertex_moments
+from bench.network import Network
+from bench.samples import Places, Samples
+from bench.tuning.holdout import Fold, HoldOut, Plan, hold_out
+from bench.tuning.subsets import bounded_part, time_windows
+from bench.tuning.windows import Windows
 
 #: Held-out samples beyond this many hardly sharpen a choice, and only slow it.
-_ENOUGH_HELD_OUT = 4000
-#: A solve costs about samples x vertices; costly problems get fewer folds.
-_WORK = 2_500_000
-_SAMPLES_PER_VERTEX = 100
+_ENOUGH_TO_TUNE = 4000
+#: Samples x vertices, which a solve's cost goes as, over all the folds of one trial of a setting.
+_TUNING_WORK = 2_500_000
+#: Each window is a solve of its own, so their number bounds the time that tuning takes.
+_MOST_TUNING_WINDOWS = 48
+#: The samples that a regression's settings are chosen on: in all, or of each vertex if that is more.
+_RIVAL_SAMPLES, _RIVAL_SAMPLES_PER_VERTEX = 150_000, 1000
 #: Blacked-out moments that place a 90% interval, however many vertices each has.
 _ENOUGH_MOMENTS = 200
-#: A silence of every vertex for this many sampling gaps parts two periods, such as the months of a split.
-_BREAK = 200
+#: Each further draw of blackouts costs a fit, on this many samples of each vertex.
+_MOST_DRAWS, _CONTEXT = 10, 240
+#: A mean error is known to about a tenth from this many errors, if they lie in this many separate gaps.
+_ENOUGH_TO_COMPARE, _ENOUGH_GAPS = 100, 20
+#: Each fold takes a quarter of a dead sensor's readings, so this many test them all.
+_MOST_COMPARISON_FOLDS = 4
+#: The samples of a few vertices that methods can be tuned on again in a minute. Those of 50 vertices cost
+#: twice as much, and the cost grows with the square of the vertices until the graph is cut into parts.
+_SAMPLES_PER_MINUTE, _DOUBLING_VERTICES, _PART_VERTICES = 1_000_000, 50, 100
 
 
 @dataclass(frozen=True)
-class Fold:
-    kept: Samples
-    held: Samples
+class TuningFolds:
+    """A bounded part of the training samples, its graph, and its folds."""
+
+    samples: Samples
+    adjacency: Adjacency
+    folds: list[Fold]
 
 
-@dataclass(frozen=True, eq=False)
-class Validation:
-    """A method's errors at the `held` samples, when it was given the `kept` ones."""
-
-    kept: Samples
-    held: Samples
-    error: Floats
-
-
-def make_folds(
-    samples: Samples,
-    whole: Samples,
-    n_vertices: int,
-    seed: int,
-    *,
-    most: int = 6,
-    share: float = 0.15,
-    whole_vertices: bool = True,
-    outages: int = FEWEST_OUTAGES,
-) -> list[Fold]:
-    """Folds of `samples`, which are `whole` or windows of it. Breaks are not taken for blackouts."""
-    count = min(
-        math.ceil(_ENOUGH_HELD_OUT / (share * len(samples))),
-        most,
-        max(_WORK // (len(samples) * n_vertices), 1),
-    )
-    vertex = samples.vertex
-    if not whole_vertices:  # Vertices with no samples are then not there to imitate.
-        heard, vertex = np.unique(vertex, return_inverse=True)
-        n_vertices = len(heard)
-    contiguous = Samples(vertex, _contiguous_time(samples, whole), samples.value)
-    masks = holdout_masks(contiguous, n_vertices, folds=count, seed=seed, share=share, outages=outages)
-    return [Fold(samples[~held], samples[held]) for held in masks]
+def tuning_folds(
+    whole: Samples, network: Network, seed: int, *, most_samples: int = 40_000, most_folds: int = 6
+) -> TuningFolds:
+    """For a search that solves every fold under each setting. Under windows, each fold is one window."""
+    if (windows := Windows.of(whole, network.metadata)) is None:
+        part, adjacency = bounded_part(whole, network.adjacency, most_samples)
+        n = adjacency.shape[0]
+        plan = Plan(most_folds=_affordable(part, n, most_folds), enough_errors=_ENOUGH_TO_TUNE)
+        return TuningFolds(part, adjacency, hold_out(part, n, seed, plan, whole=whole).folds)
+    in_all = len(np.unique(windows.number(whole.time)))
+    count = int(np.clip(most_samples / 2 * in_all / len(whole), 2, _MOST_TUNING_WINDOWS))
+    part = windows.some(whole, count)
+    folds = hold_out(part, network.n, seed, Plan(), whole=whole).folds
+    return TuningFolds(part, network.adjacency, [one for fold in folds for one in windows.cut(fold, count)])
 
 
-def time_windows(samples: Samples, most: int) -> Samples:
-    """At most about `most` samples, in time order, from a few windows spread over the span."""
-    ordered = samples.sorted()
-    if len(ordered) <= most:
-        return ordered
-    windows = int(np.clip(most // (_SAMPLES_PER_VERTEX * len(np.unique(ordered.vertex))), 1, 6))
-    starts = ((np.arange(windows) + 0.5) * len(ordered) / windows - most / windows / 2).astype(int)
-    return ordered[(starts[:, None] + np.arange(most // windows)).ravel()]
-
-
-def bounded_part(samples: Samples, adjacency: Adjacency, most: int = 40_000) -> tuple[Samples, Adjacency]:
-    """A part of a large problem, as densely sampled as the whole, that is quick to tune on."""
-    n_kept = most // min(_SAMPLES_PER_VERTEX, math.ceil(len(samples) / adjacency.shape[0]))
-    if len(samples) > most and n_kept < adjacency.shape[0]:
-        # This ordering keeps neighbours together. The patch is the stretch of it with the most samples.
-        order = reverse_cuthill_mckee(adjacency, symmetric_mode=True)
-        running = np.cumsum(np.bincount(samples.vertex, minlength=len(order))[order])
-        first = int(np.argmax(running[n_kept - 1 :] - np.append(0, running[:-n_kept])))
-        patch = np.sort(order[first : first + n_kept])
-        inside = samples[np.isin(samples.vertex, patch)]
-        samples = Samples(np.searchsorted(patch, inside.vertex), inside.time, inside.value)
-        adjacency = adjacency[patch][:, patch]
-    return time_windows(samples, most), adjacency
+def rival_folds(whole: Samples, network: Network, seed: int) -> list[Fold]:
+    """For a method that learns each series by itself, so that its settings are tested on the gappy ones."""
+    part = time_windows(whole, max(_RIVAL_SAMPLES, _RIVAL_SAMPLES_PER_VERTEX * network.n))
+    plan = Plan(share=0.1, most_folds=4, enough_errors=1000, fewest_outages=4, stand_ins=False, silence=False)
+    return hold_out(part, network.n, seed, plan, whole=whole).folds
 
 
 def calibration_folds(
-    samples: Samples, n_vertices: int, seed: int, effort: float = 1.0, *, whole_vertices: bool = True
+    samples: Samples, n_vertices: int, seed: int, effort: float = 1.0, *, silence: bool = True
 ) -> list[Fold]:
     """Enough held-out samples to place a 90% interval, for about `effort` times the fit's own variances."""
     part = time_windows(samples, int(np.clip(effort * len(samples), 10_000, 80_000)))
-    most = math.ceil(5000 / len(part)) if len(part) > 1000 else 6
-    return make_folds(part, samples, n_vertices, seed, most=most, share=0.12, whole_vertices=whole_vertices)
+    most = _affordable(part, n_vertices, math.ceil(5000 / len(part)) if len(part) > 1000 else 6)
+    plan = Plan(share=0.12, most_folds=most, enough_errors=_ENOUGH_TO_TUNE, silence=silence)
+    return hold_out(part, n_vertices, seed, plan, whole=samples).folds
 
 
-def _contiguous_time(part: Samples, whole: Samples) -> Floats:
-    """The times of `part`, with the breaks between its periods, and its windows of `whole`, closed up."""
-    if part.time.ndim != 1 or np.ptp(part.time) == 0:
-        return part.time
-    moments, which = np.unique(part.time, return_inverse=True)
-    silence, every = np.diff(moments), np.sort(whole.time)
-    cut_out = np.searchsorted(every, moments[1:]) > np.searchsorted(every, moments[:-1], side="right")
-    is_break = cut_out | (silence > _BREAK * typical_gap(part))
-    excess = is_break * np.maximum(silence - np.quantile(silence, 0.5, method="lower"), 0.0)
-    return (moments - np.append(0.0, np.cumsum(excess)))[which]
+def gap_folds(samples: Samples, n_vertices: int, seed: int) -> list[Fold]:
+    """To calibrate in gaps alone. Where those are blackouts, more are drawn until there are enough."""
+    folds = calibration_folds(samples, n_vertices, seed, silence=False)
+    for draw in range(1, _MOST_DRAWS):
+        if few_blackouts(folds):
+            part, plan = time_windows(samples, _CONTEXT * n_vertices), Plan(fewest_outages=1, silence=False)
+            folds += hold_out(part, n_vertices, seed + draw, plan, whole=samples).folds
+    return folds
+
+
+def comparison_hold_out(
+    samples: Samples, n_vertices: int, seed: int, minutes: float, *, silence: bool, asked: Places | None
+) -> HoldOut:
+    """Its errors must stand for those in the real gaps. So no series stands in, and outages stay long."""
+    work = len(samples) * (1 + (min(n_vertices, _PART_VERTICES) / _DOUBLING_VERTICES) ** 2)
+    most_folds = int(np.clip(minutes * _SAMPLES_PER_MINUTE / work, 1, _MOST_COMPARISON_FOLDS))
+    plan = Plan(
+        # Each sample that is hidden makes the gaps look worse than they are, so large tables spare fewer.
+        share=float(np.clip(3 / len(samples) ** (1 / 3), 0.05, 0.2)),
+        most_folds=most_folds,
+        enough_errors=_ENOUGH_TO_COMPARE,
+        enough_gaps=_ENOUGH_GAPS,
+        fewest_outages=1 if most_folds > 1 else 2,
+        stand_ins=False,
+        silence=silence,
+    )
+    return hold_out(samples, n_vertices, seed, plan, asked=asked)
 
 
 def few_blackouts(folds: list[Fold]) -> bool:
@@ -118,9 +111,5 @@ def few_blackouts(folds: list[Fold]) -> bool:
     return mostly and sum(len(np.unique(times)) for times in alone) < _ENOUGH_MOMENTS
 
 
-def error_units(samples: Samples, metadata: Metadata, n_vertices: int) -> Floats:
-    """(N,): the usual standard deviation of each vertex's variable, so that all count alike in a loss."""
-    count, _, variance = vertex_moments(samples.vertex, samples.value, n_vertices)
-    variable = metadata.variables(n_vertices)
-    unit = group_means(variable[count > 1], np.sqrt(variance[count > 1]), variable.max() + 1)[variable]
-    return np.where(unit > 0, unit, unit.max() or 1.0)
+def _affordable(samples: Samples, n_vertices: int, most_folds: int) -> int:
+    return int(np.clip(_TUNING_WORK // (len(samples) * n_vertices), 1, most_folds))

@@ -1,119 +1,188 @@
-"""Hide some observed samples in gaps shaped like the real ones, to tune and calibrate on."""
+"""The one hold-out: observed samples that are hidden in gaps like the real ones, to tune and calibrate on.
 
-from dataclasses import dataclass
+Each series is tested in proportion to what it misses, but always keeps most of its readings. Lost readings
+are imitated by single samples, outages by copies of the real ones, and silent vertices by whole series.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.random import Generator
 
-from bench.samples import Bools, Floats, Ints, Samples, grid_step
+from bench.arrays import group_means, ranks_in_groups, vertex_moments
+from bench.samples import Bools, Floats, Ints, Places, Samples
+from bench.tuning.gaps import Gaps, describe_gaps
+from bench.tuning.outage_copies import OutageCopier
 
-#: Long outages are shortened until about this many fit, or two or three would decide every comparison.
-FEWEST_OUTAGES = 30
+#: The most that one fold takes of a series. A method may then hold out as much again, and still keep half.
+_MOST_OF_A_SERIES = 0.25
+#: A series with fewer samples is too short to share between the two sides of a fold.
+_FEWEST_TO_SHARE = 3
+#: A further fold is worth its cost only if this share of its samples were in no earlier one.
+_LEAST_NEW = 0.25
 
 
 @dataclass(frozen=True)
-class _Gaps:
-    """The outages in a set of samples, and the shares of the missing signal that each kind of gap holds."""
+class Plan:
+    """How much to hold out."""
 
-    vertex: Ints
-    start: Floats
-    length: Floats
-    outage_share: float
-    silent_share: float
-    cadence: float = 0.0
+    #: Of all samples, in one fold. It is less where a few series have all the gaps, unless others stand in.
+    share: float = 0.15
+    #: Folds are added, up to this many, until they hold enough samples and enough separate gaps.
+    most_folds: int = 1
+    enough_errors: int = 0
+    enough_gaps: int = 0
+    #: Long outages are shortened until about this many fit in a fold, or a few would decide every choice.
+    fewest_outages: int = 30
+    #: Whether series without gaps make up the share, in gaps like those of the others. That steadies the
+    #: choice of a setting that all series have in common, but says less about the error in the real gaps.
+    stand_ins: bool = True
+    #: Whether to imitate the vertices that have no samples.
+    silence: bool = True
 
 
-def holdout_masks(
+@dataclass(frozen=True)
+class Fold:
+    kept: Samples
+    held: Samples
+
+
+@dataclass(frozen=True, eq=False)
+class HoldOut:
+    samples: Samples
+    #: For each fold, which samples it holds out. There are none if the samples are too few.
+    masks: list[Bools]
+    #: (N,) what an error at each vertex counts for in a mean that stands for the real gaps. It is 1, or
+    #: more at a vertex that has more of the gaps than it could give of the held-out samples.
+    weight: Floats
+    has_dead_sensor: bool
+
+    @property
+    def folds(self) -> list[Fold]:
+        return [Fold(self.samples[~held], self.samples[held]) for held in self.masks]
+
+
+def hold_out(
     samples: Samples,
     n_vertices: int,
-    *,
-    folds: int,
     seed: int,
-    share: float = 0.15,
-    outages: int = FEWEST_OUTAGES,
-) -> list[Bools]:
-    """Up to `folds` masks over the samples, each holding out about `share` of them.
+    plan: Plan,
+    *,
+    whole: Samples | None = None,
+    asked: Places | None = None,
+) -> HoldOut:
+    """The folds do not depend on the order of the samples, nor on how the vertices are numbered.
 
-    Scattered gaps are imitated by single samples, outages by copies of real ones moved in time, and
-    vertices with no samples by whole vertices. `outages` is the fewest that a mask should hold.
-    The masks ignore the values and the order of the samples.
-    The list is empty when there is only one sample.
+    `whole` and `asked` are as for `describe_gaps`.
+
+    >>> table = np.zeros((40, 3))
+    >>> table[10:20, 1] = np.nan
+    >>> held = hold_out(Samples.from_grid(table), 3, 0, Plan(stand_ins=False, fewest_outages=1)).folds[0].held
+    >>> set(held.vertex.tolist()), len(held)
+    ({1}, 7)
     """
-    rng = np.random.default_rng(seed)
-    order = np.lexsort((samples.value, *np.atleast_2d(samples.time.T), samples.vertex))
-    vertex, time = samples.vertex[order], samples.time[order]
-    gaps = _find_gaps(vertex, time, n_vertices)
-    active = np.unique(vertex)
-    # Each fold takes the next stretch of these draws, so that folds overlap as little as they can.
-    sample_draw = (rng.permutation(len(vertex)) + 0.5) / len(vertex)
-    vertex_order = rng.permutation(active)
-    n_silenced = min(round(share * gaps.silent_share * len(active)), len(active) - 1)
-    if gaps.silent_share > 0.5 and len(active) > 1:
-        n_silenced = max(n_silenced, 1)
-    scattered = share * max(1 - gaps.outage_share - gaps.silent_share, 0.0)
-    masks = []
-    for fold in range(folds):
-        held = (sample_draw - fold * share) % 1 < scattered
-        held |= np.isin(vertex, np.roll(vertex_order, -fold * n_silenced)[:n_silenced])
-        if gaps.outage_share > 0:
-            held |= _moved_outages(gaps, vertex, time, share * gaps.outage_share, outages, rng)
-        if held.all() or not held.any():
-            held = np.arange(len(vertex)) == np.argsort(sample_draw)[fold % len(vertex)]
-        if not held.all():
-            masks.append(held[np.argsort(order)])
-    return masks
+    # The draws are made for the heard vertices, in an order that their numbers have no say in.
+    by_content = content_order(samples, n_vertices)
+    number, n_heard = np.argsort(by_content), int(np.count_nonzero(np.bincount(samples.vertex)))
+    order = np.lexsort((samples.value, *np.atleast_2d(samples.time.T), number[samples.vertex]))
+    ordered = Samples(number[samples.vertex[order]], samples.time[order], samples.value[order])
+    n_described = n_vertices if plan.silence else n_heard
+    if asked is not None:
+        described = number[asked[0]] < n_described
+        asked = number[asked[0][described]], asked[1][described]
+    gaps = describe_gaps(ordered, n_described, whole=whole, asked=asked)
+    quota = _Quota.of(gaps, np.bincount(ordered.vertex), plan)
 
-
-def _find_gaps(vertex: Ints, time: Floats, n_vertices: int) -> _Gaps:
-    """`vertex` and `time` are sorted by vertex, then time."""
-    active = np.unique(vertex)
-    silent = n_vertices - len(active)
-    if time.ndim != 1 or np.ptp(time) == 0:
-        return _Gaps(vertex[:0], np.empty(0), np.empty(0), 0.0, float(silent > 0))
-    step, span = grid_step(time) or 0.0, float(np.ptp(time))
-    # Each vertex's distinct times, between one moment before the first of all and one after the last.
-    distinct = np.append(True, (np.diff(vertex) != 0) | (np.diff(time) != 0))
-    owner, time = np.searchsorted(active, vertex[distinct]), time[distinct]
-    count, every = np.bincount(owner), np.arange(len(active))
-    start = np.insert(time, np.cumsum(count) - count, time.min() - step)
-    gap = np.insert(time, np.cumsum(count), time.max() + step) - start
-    owner = np.repeat(every, count + 1)
-    ranked, first = gap[np.lexsort((gap, owner))], np.cumsum(count + 1) - count - 1
-    usual, short = (np.interp(first + share * count, np.arange(len(ranked)), ranked) for share in (0.75, 0.1))
-    # Where readings are nearly complete, each gap is its own event. Elsewhere scattered losses run
-    # together by chance, and only a gap too long for chance counts as an outage.
-    complete = (usual < 1.1 * short) | (usual < 1.5 * step)
-    cadence = np.where(complete, usual, step)[owner]
-    is_outage = gap > (np.where(complete, 1.5, 4) * usual)[owner]
-    length, total = (
-        (gap - cadence)[is_outage],
-        float(np.maximum(gap - cadence, 0).sum() + silent * span) or np.inf,
-    )
-    shares = length.sum() / total, silent * span / total
-    return _Gaps(
-        active[owner[is_outage]], (start + cadence / 2)[is_outage], length, *shares, float(np.median(usual))
-    )
-
-
-def _moved_outages(
-    gaps: _Gaps, vertex: Ints, time: Floats, share: float, fewest: int, rng: np.random.Generator
-) -> Bools:
-    """Outages that begin together move together, so a blackout of every vertex stays one."""
-    held = np.zeros(len(vertex), dtype=bool)
-    bounds = np.searchsorted(vertex, np.arange(vertex.max() + 2))
-    by_start = np.argsort(gaps.start, kind="stable")
-    events = np.split(by_start, np.flatnonzero(np.diff(gaps.start[by_start])) + 1)
-    wanted = share * len(vertex)
-    # A few rounds at most: rare outages are reused, but never pile up into something they are not.
-    for event in np.concatenate([rng.permutation(len(events)) for _ in range(20)]):
-        longest = gaps.cadence * max(share * len(vertex) / len(events[event]) / fewest, 6)
-        length = np.minimum(gaps.length[events[event]], longest)
-        start = time[rng.integers(len(time))] - rng.uniform() * length.max()
-        for owner, duration in zip(gaps.vertex[events[event]], length, strict=True):
-            low, high = bounds[owner : owner + 2]
-            left, right = low + np.searchsorted(time[low:high], [start, start + duration])
-            right = min(right, left + (high - low) // 2)
-            wanted -= np.count_nonzero(~held[left:right])
-            held[left:right] = True
-        if wanted <= 0:
+    masks, errors, n_gaps = [], 0, 0
+    for held in _draw(ordered, gaps, quota, plan, np.random.default_rng(seed)):
+        masks.append(np.empty_like(held))
+        masks[-1][order] = held
+        follows = np.append(False, held[:-1] & (np.diff(ordered.vertex) == 0))
+        errors, n_gaps = errors + int(held.sum()), n_gaps + int(np.sum(held & ~follows))
+        if len(masks) == plan.most_folds or (errors >= plan.enough_errors and n_gaps >= plan.enough_gaps):
             break
-    return held
+    weight = np.ones(n_vertices)
+    weight[by_content[:n_heard]] = quota.weight
+    return HoldOut(samples, masks, weight, gaps.has_dead_sensor)
+
+
+def content_order(samples: Samples, n_vertices: int) -> Ints:
+    """The vertices, in an order that follows from their samples alone. Those with none come last.
+
+    Their times decide. Values only break ties, and their units play no part unless all else is equal.
+    """
+    vertex, moment = samples.vertex, np.unique(samples.time, axis=0, return_inverse=True)[1].ravel()
+    scrambled = moment * 40_503 % 65_521
+    count, mean, variance = vertex_moments(vertex, samples.value, n_vertices)
+    score = (samples.value - mean[vertex]) / np.sqrt(np.where(variance > 0, variance, 1.0))[vertex]
+    shape = group_means(vertex, score * scrambled / 65_521, n_vertices).round(6)
+    return np.lexsort((variance, mean, shape, np.bincount(vertex, scrambled, n_vertices), -count))
+
+
+@dataclass(frozen=True, eq=False)
+class _Quota:
+    """The samples that a fold takes from each of the heard vertices."""
+
+    most: Ints
+    alone: Floats
+    in_outages: Floats
+    weight: Floats
+    #: The samples, in all, that other series give to copies of the outages.
+    in_stand_in_outages: float
+    #: How many series are hidden whole, and which of them may be.
+    n_silenced: int
+    may_be_silenced: Bools
+
+    @classmethod
+    def of(cls, gaps: Gaps, count: Ints, plan: Plan) -> "_Quota":
+        n, budget = len(count), plan.share * count.sum()
+        most = np.maximum(np.floor(_MOST_OF_A_SERIES * count).astype(np.int64), count >= _FEWEST_TO_SHARE)
+        silent = gaps.silent if 2 * count[most > 0].sum() >= count.sum() else 1.0  # Too short to share.
+        n_silenced = min(max(round(plan.share * silent * n), int(silent > 0.5)), n - 1)
+        scattered, in_outages = gaps.scattered[:n], gaps.in_outages[:n]
+        if not (n_silenced or scattered.any() or in_outages.any()):  # A lone series beside silent ones.
+            scattered = count / count.sum()
+        due = budget * (scattered + in_outages)
+        weight = np.maximum(due / np.maximum(most, 1), 1.0)
+        granted = budget * (most > 0) / weight
+        # A series that holds much of the gaps is needed for their test.
+        may_be_silenced = (weight == 1) | (np.count_nonzero(weight == 1) < n_silenced) | (most == 0)
+        quota = cls(most, granted * scattered, granted * in_outages, weight, 0.0, n_silenced, may_be_silenced)
+        room = np.maximum(most - quota.alone - quota.in_outages, 0.0)
+        spare = min(due.sum() - quota.alone.sum() - quota.in_outages.sum(), room.sum())
+        # Series stand in unasked if those with gaps are too short to give any sample.
+        if spare < 1e-6 or (not plan.stand_ins and (due * most).any()):
+            return quota
+        outage_share = in_outages.sum() / (in_outages + scattered).sum()
+        alone = quota.alone + (1 - outage_share) * spare * room / room.sum()
+        return replace(quota, alone=alone, in_stand_in_outages=outage_share * spare)
+
+
+def _draw(ordered: Samples, gaps: Gaps, quota: _Quota, plan: Plan, rng: Generator) -> Iterator[Bools]:
+    """Masks that overlap as little as they can. The samples are by vertex, then time."""
+    vertex, count = ordered.vertex, np.bincount(ordered.vertex)
+    # Each sample has a place on a circle, evenly spaced within its series. Each fold takes the next arc.
+    place = (ranks_in_groups(vertex, rng.random(len(vertex))) + rng.random(len(count))[vertex]) / count[
+        vertex
+    ]
+    arc, silence_order = (quota.alone / count)[vertex], rng.permutation(np.flatnonzero(quota.may_be_silenced))
+    copier = OutageCopier(ordered, gaps, quota.most, plan.fewest_outages) if len(gaps.outages.start) else None
+    used = np.zeros(len(vertex), dtype=bool)
+    for fold in range(plan.most_folds):
+        held = np.zeros(len(vertex), dtype=bool)
+        if copier is not None:
+            held = copier.draw(quota.in_outages, quota.in_stand_in_outages, used, rng)
+        turn = (place - fold * arc) % 1
+        alone = np.flatnonzero((turn < arc) & ~held)
+        room = quota.most - np.bincount(vertex[held], minlength=len(count))
+        held[alone[ranks_in_groups(vertex[alone], turn[alone]) < room[vertex[alone]]]] = True
+        held |= np.isin(vertex, np.roll(silence_order, -fold * quota.n_silenced)[: quota.n_silenced])
+        if not held.any() and len(
+            free := np.flatnonzero((quota.alone + quota.in_outages > 0)[vertex] & ~used)
+        ):
+            held[rng.choice(free)] = True
+        if np.count_nonzero(held & ~used) <= _LEAST_NEW * np.count_nonzero(held):
+            return
+        used |= held
+        yield held

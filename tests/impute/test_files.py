@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from bench.impute.estimators import Estimator
+from bench.methods.auto.ensemble import Ensemble
 
 HOURS = pd.date_range("2024-03-01", periods=120, freq="h")
 
@@ -65,7 +65,7 @@ def test_a_model_is_fitted_once_and_fills_the_next_month(command, stations, monk
 
 
 def test_a_fill_outlives_its_error_bars(command, stations, monkeypatch):
-    monkeypatch.setattr(Estimator, "std", lambda *_: 1 / 0)
+    monkeypatch.setattr(Ensemble, "_mean_and_std", lambda *_: 1 / 0)
     run = command("north.csv", "--std", "std.csv")
     assert run.code == 1 and "the filled table is written, but not std.csv" in run.said
     assert pd.read_csv("out.csv").notna().all(axis=None) and not Path("std.csv").exists()

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bench import Metadata, Samples
 from bench.errors import InputError
-from bench.impute import estimators, impute
-from bench.methods import Auto, Linear
+from bench.impute import impute
+from bench.methods import Linear
+from bench.methods.auto import ensemble
 
 
 def signal(n=80, noise=0.05, missing=0.15):
@@ -83,22 +83,28 @@ def test_coordinates_as_a_frame_fill_a_silent_sensor():
     assert (impute(gappy.assign(b=np.nan), coords=coords, method="gtrss") - truth)["b"].abs().mean() < 0.15
 
 
-def test_a_named_method_is_tuned_without_the_readings_that_score_it(monkeypatch, caplog):
-    seen = []
+def test_a_named_method_is_scored_on_readings_it_never_saw_and_then_learns_from_all(monkeypatch, caplog):
+    seen, gappy = [], signal(400)[0]
     monkeypatch.setattr(Linear, "_tune", lambda self, train, graph: seen.append(len(train)))
-    monkeypatch.setattr(estimators, "MOST_TRIED", 100)
-    monkeypatch.setattr(estimators, "_LEAST_PER_SERIES", 20)
     with caplog.at_level(logging.INFO, "bench.impute"):
-        assert impute(signal()[0], method="linear").notna().all().all()
-    assert f"on {100 - seen[0]} readings hidden" in caplog.text
+        assert impute(gappy, method="linear").notna().all().all()
+    assert seen[1:] == [gappy.count().sum()]
+    assert f"on {seen[1] - seen[0]} readings hidden" in caplog.text
 
 
 def test_the_graph_is_drawn_from_no_reading_that_auto_is_scored_on(monkeypatch):
-    drawn, derive = [], estimators.graph_from_readings
-    monkeypatch.setattr(estimators, "graph_from_readings", lambda s, n: drawn.append(s) or derive(s, n))
-    samples = Samples.from_grid(signal(40)[0].to_numpy())
-    kept = estimators.tune_auto(samples, None, 3, Metadata(), Auto(minutes=1)).validation.kept
-    assert drawn[0].value.tolist() == kept.value.tolist() and len(kept) < len(samples)
+    drawn, derive, compare, rounds = [], ensemble.graph_from_readings, ensemble.compare, []
+    monkeypatch.setattr(
+        ensemble,
+        "graph_from_readings",
+        lambda s, n_vertices: drawn.append((s, derive(s, n_vertices))) or drawn[-1][1],
+    )
+    monkeypatch.setattr(ensemble, "compare", lambda *given: rounds.extend(given[1]) or compare(*given))
+    impute(signal(40)[0])
+    assert len(rounds) > 1
+    for one in rounds:
+        [source] = [samples for samples, graph in drawn if graph is one.graph]
+        assert not np.isin(one.held.value, source.value).any()
 
 
 def test_mistakes():
@@ -165,12 +171,3 @@ def test_coordinates_on_a_later_sheet_of_the_workbook(tmp_path, caplog):
     with caplog.at_level(logging.INFO):
         impute(gappy, coords=tmp_path / "all.xlsx", method="linear")
     assert "of all.xlsx (sheet 'Sites')" in caplog.text
-
-
-def test_tuning_is_bounded_by_moments_and_the_fill_is_not(monkeypatch):
-    seen, gappy = [], signal()[0]
-    monkeypatch.setattr(Linear, "_tune", lambda self, train, graph: seen.append(len(np.unique(train.time))))
-    whole = impute(gappy, method="linear")
-    monkeypatch.setattr(estimators, "MOST_MOMENTS", 20)
-    pd.testing.assert_frame_equal(impute(gappy, method="linear"), whole)
-    assert seen[0] > 70 and seen[1] <= 23

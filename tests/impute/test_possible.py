@@ -4,9 +4,10 @@ import pytest
 
 from bench.errors import InputError
 from bench.impute import impute
-from bench.impute.scaled import ScaledMethod
-from bench.impute.trends import find_trends
+from bench.methods.transformed import Transformed
+from bench.network import Network
 from bench.samples import Samples
+from bench.transforms.trend import Trend
 
 RNG = np.random.default_rng(0)
 WAVE = np.sin(np.arange(120) / 5) + 0.05 * RNG.normal(size=120)
@@ -19,7 +20,7 @@ def gappy(name, value):
 @pytest.fixture
 def wild(monkeypatch):
     """A method that overshoots both ways."""
-    monkeypatch.setattr(ScaledMethod, "predict", lambda self, vertex, time: 500.0 * (-1) ** time.round())
+    monkeypatch.setattr(Transformed, "predict", lambda self, vertex, time: 500.0 * (-1) ** time.round())
 
 
 @pytest.mark.parametrize(
@@ -80,8 +81,8 @@ def test_an_unknown_name_is_refused():
 
 def test_a_trend_starts_again_at_a_reset_and_goes_on_past_the_end():
     meter = Samples([0] * 5, [0, 1, 2, 4, 5], [100, 101, 104, 0, 5])
-    trend = find_trends(meter, np.array([True]))[0]
-    assert trend.at(np.array([-1.0, 1, 4.5, 7])).tolist() == [97, 102, 2.5, 11]
+    trend = Trend.fit(meter, Network.unlinked(1), np.array([True]))
+    assert trend.at(np.zeros(4, int), np.array([-1.0, 1, 4.5, 7])).tolist() == [97, 102, 2.5, 11]
 
 
 def test_a_meter_with_a_daily_cycle_is_filled_better_than_by_straight_lines():

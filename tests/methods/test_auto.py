@@ -10,17 +10,22 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from bench import InputError, Metadata, Samples, TooLargeError
+from bench.graphs import as_adjacency
 from bench.methods import Auto, KRRLearned
 from bench.methods.auto import members
-from bench.methods.auto.blend import convex_weights, fit_blend
+from bench.methods.auto.blend import Evidence, convex_weights, fit_blend
+from bench.network import Network
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def related_series(rng):
+    sources = lfilter([0.4], [1, -0.9], rng.normal(size=(400, 2)), axis=0)
+    return sources @ [[1, 0.8, -50], [0, 0.3, 20]] + [0, 5, 1000]
+
+
 RNG = np.random.default_rng(0)
-TABLE = lfilter([0.4], [1, -0.9], RNG.normal(size=(400, 2)), axis=0) @ [[1, 0.8, -50], [0, 0.3, 20]] + [
-    0,
-    5,
-    1000,
-]
+TABLE = related_series(RNG)
 HIDDEN = RNG.random(TABLE.shape) < 0.3
 OBSERVED, (TIME, VERTEX) = Samples.from_grid(np.where(HIDDEN, np.nan, TABLE)), np.nonzero(HIDDEN)
 
@@ -44,16 +49,27 @@ def test_the_blend_is_never_worse_than_its_best_member(seed, count):
     assert weights.sum() == pytest.approx(1) and (weights >= 0).all() and loss[0] <= 1.002 * min(loss[1:])
 
 
-def test_it_says_what_it_chose_and_its_intervals_hold(model):
-    mean, std = model.predict(VERTEX, TIME, return_std=True)
-    assert mean == pytest.approx(model.predict(VERTEX, TIME))
-    inside = np.abs(mean - TABLE[HIDDEN]) < 1.645 * np.sqrt(std**2 + model.noise_variance(VERTEX, TIME))
-    assert 0.84 < inside.mean() < 0.96
+def test_its_intervals_hold():
+    inside = []
+    for seed in range(4):  # One table has too few gaps to tell 90% from 96%.
+        rng, model = np.random.default_rng(seed), Auto(minutes=1)
+        table = related_series(rng)
+        hidden = rng.random(table.shape) < 0.3
+        places = np.nonzero(hidden)[::-1]
+        mean, std = model.fit(Samples.from_grid(np.where(hidden, np.nan, table))).predict(*places, True)
+        inside += list(np.abs(mean - table[hidden]) < 1.645 * np.sqrt(std**2 + model.noise_variance(*places)))
+    assert 0.86 < np.mean(inside) < 0.94
+
+
+def test_it_says_what_it_chose(model):
+    assert model.predict(VERTEX, TIME, return_std=True)[0] == pytest.approx(model.predict(VERTEX, TIME))
     details = json.loads(json.dumps(model.details()))
-    assert details["weights"]["krr_learned"] > 0.8 and set(details["validation"]) == {
+    assert sum(details["weights"].get(name, 0) for name in ("krr_learned", "regression")) > 0.8
+    assert set(details["validation"]) == {
         "linear",
         "krr_learned",
         "gtrss",
+        "regression",
         "auto",
     }
     assert "krr_learned" in model.summary() and "<- the blend" in model.summary()
@@ -78,25 +94,32 @@ def test_a_few_samples_get_straight_lines():
 def test_the_budget_and_the_windows_decide_the_members():
     long = Samples.from_grid(np.ones((2000, 5)))
 
-    def names(minutes, window=None, denoise=False):
-        return set(members.affordable(long, 5, Metadata(window=window), minutes, denoise))
+    def names(minutes, window=None, denoise=False, folds=1):
+        return set(
+            members.affordable(
+                long, Network(as_adjacency(np.eye(5)), Metadata(window=window)), minutes, denoise, folds
+            )
+        )
 
-    assert names(1) == {"linear", "krr_learned", "gtrss", "lrtc"}
+    assert names(1) == {"linear", "krr_learned", "gtrss", "regression", "lrtc"}
     assert names(10) == names(1) | {"krr_ggsp", "gatenet"}
+    assert names(10, folds=4) == names(10) - {"gatenet"}
     assert names(10, window=24) == {"linear", "krr_learned", "gatenet"}
     assert names(10, denoise=True) == {"krr_learned", "gtrss", "krr_ggsp"}
 
 
 def test_every_kind_of_member_is_saved_and_loaded_without_pickle(tmp_path, monkeypatch):
+    monkeypatch.setattr("bench.tuning.folds._MOST_COMPARISON_FOLDS", 1)
     monkeypatch.setattr(members, "_NETWORK_SAMPLES", 1)
     monkeypatch.setattr(members, "_NETWORK_SHARE", 1e-3)
     monkeypatch.setattr(
-        "bench.methods.auto.blend.convex_weights", lambda errors: np.ones(errors.shape[1]) / errors.shape[1]
+        "bench.methods.auto.blend.convex_weights",
+        lambda errors, _: np.ones(errors.shape[1]) / errors.shape[1],
     )
     model = Auto(minutes=2)
     model.metadata = Metadata(time_unit=4 * 3600)
     model.fit(OBSERVED[OBSERVED.time < 60], None).save(tmp_path / "model", {"names": ["a"]})
-    assert len(model.details()["weights"]) == 6
+    assert len(model.details()["weights"]) == 7
     with np.load(tmp_path / "model", allow_pickle=False) as arrays:
         assert all(not array.dtype.hasobject for array in arrays.values())
     loaded, places = Auto.load(tmp_path / "model"), (VERTEX[:40], TIME[:40])
@@ -137,5 +160,7 @@ def test_a_small_table_never_loads_torch():
 
 def test_few_gaps_do_not_keep_an_anchor_that_is_clearly_worse():
     errors, row = np.tile([8.0, 1.0], (90, 1)), np.zeros(90, dtype=int)
-    blend = fit_blend(errors, errors**2, row, np.arange(90) // 10, np.arange(90.0), 1, anchor=0)
+    blend = fit_blend(
+        Evidence(errors, errors**2, np.ones(90), row, np.arange(90) // 10, np.arange(90.0)), 1, anchor=0
+    )
     assert errors[0] @ blend.weights[0] <= 1.25 + 1e-6  # One standard error, over nine gaps.

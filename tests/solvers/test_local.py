@@ -66,6 +66,6 @@ def test_error_bars_turn_local_when_exact_ones_cost_too_much_and_say_so(monkeypa
 def test_what_no_exact_solver_can_do_is_refused_before_tuning(monkeypatch):
     rng = np.random.default_rng(0)
     observed = Samples(rng.integers(0, 20_000, 200_000), rng.random(200_000), rng.random(200_000))
-    monkeypatch.delattr(ggsp, "hold_out")
+    monkeypatch.delattr(ggsp, "tuning_folds")
     with pytest.raises(TooLargeError, match="solver=local"):
         KRRGGSP(time_kernel="laplacian").fit(observed)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from bench.errors import InputError
+from bench.graphs.correlation import graph_from_readings
 from bench.samples import Samples
 from bench.tables import ReadOptions
-from bench.tables.data_graph import graph_from_readings
 from bench.tables.graphs.files import read_graph
 
 SENSORS = ["001001", "Café", "north"]
@@ -80,7 +80,7 @@ def test_the_derived_graph_joins_sensors_that_move_together():
 
 
 def test_a_wide_table_finds_its_neighbours_without_comparing_all(monkeypatch):
-    monkeypatch.setattr("bench.tables.data_graph._ALL_PAIRS", 100)
+    monkeypatch.setattr("bench.graphs.correlation._ALL_PAIRS", 100)
     rng = np.random.default_rng(0)
     values = rng.normal(size=(30, 100)).repeat(10, axis=1) + 0.1 * rng.normal(size=(30, 1000))
     rows, columns = graph_from_readings(Samples.from_grid(values), 1000).nonzero()

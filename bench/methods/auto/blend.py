@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bench.samples import Floats, Ints
-from bench.tuning.calibration import variance_factor
+from bench.tuning.calibration import Errors, calibrate
 
 #: A member with less weight than this adds more to the wait than to the accuracy.
 _LEAST_WEIGHT = 0.04
@@ -14,8 +14,14 @@ _LEAST_WEIGHT = 0.04
 _ENOUGH_FOR_A_VARIABLE = 500
 #: The default weights count for as much as this many gaps.
 _PRIOR_GAPS = 6
+#: A gap of up to this many samples tells as much as one error. One that is k times as long counts sqrt(k).
+_SHORT_GAP = 6
 #: The standard deviation of an absolute error, over its mean, if errors are normal.
 _ERROR_SPREAD = 0.75
+#: The members are calibrated already, which counts for as much as this many independent errors.
+_PRIOR_ERRORS = 50
+#: The anchor's variance counts for this much even where its estimate has no weight.
+_ANCHOR_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,23 @@ class Blend:
     factor: Floats  # (rows,)
 
 
-def convex_weights(errors: Floats) -> Floats:
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the members did at the held-out samples. Each array has a row for each sample."""
+
+    #: (samples, members), in a unit that all vertices share. A variance is NaN if the member gives none.
+    errors: Floats
+    variances: Floats
+    #: What the sample counts for, as in `HoldOut.weight`.
+    importance: Floats
+    #: Its row of the blend.
+    row: Ints
+    #: Errors go together within one gap, and at one time.
+    gap: Ints
+    time: Floats
+
+
+def convex_weights(errors: Floats, importance: Floats | float = 1.0) -> Floats:
     """For (samples, members) errors: the weights on the simplex with the least log MAE + log RMSE.
 
     This is stacking (Breiman, Stacked Regressions, 1996). Both errors count, as benchmarks rank by either.
@@ -35,10 +57,10 @@ def convex_weights(errors: Floats) -> Floats:
 
     def objective(weights: Floats) -> tuple[float, Floats]:
         error = errors @ weights
-        size, squares = np.sqrt(error**2 + 1e-4), error @ error + 1e-12
-        return np.log(size.sum()) + np.log(squares) / 2, (
-            error / size / size.sum() + error / squares
-        ) @ errors
+        size = np.sqrt(error**2 + 1e-4)  # The absolute error, with its corner rounded.
+        absolute, squared = np.sum(importance * size), np.sum(importance * error**2) + 1e-12
+        slope = importance * (error / size / absolute + error / squared)
+        return np.log(absolute) + np.log(squared) / 2, slope @ errors
 
     start = min(np.eye(errors.shape[1]), key=lambda weights: objective(weights)[0])
     simplex = {"type": "eq", "fun": lambda weights: weights.sum() - 1, "jac": np.ones_like}
@@ -55,11 +77,13 @@ def convex_weights(errors: Floats) -> Floats:
 
 def blended_variance(variances: Floats, weights: Floats, anchor: int) -> Floats:
     """Of (places, members) variances, NaN for a member that has none. The anchor's always counts."""
-    share = np.where(np.isnan(variances), 0.0, weights + 0.05 * (np.arange(variances.shape[1]) == anchor))
+    share = np.where(
+        np.isnan(variances), 0.0, weights + _ANCHOR_SHARE * (np.arange(variances.shape[1]) == anchor)
+    )
     return (share * np.nan_to_num(variances)).sum(axis=1) / share.sum(axis=1)
 
 
-def _shrinkage(best: float, plain: float, gaps: int) -> float:
+def _shrinkage(best: float, plain: float, gaps: float) -> float:
     """How far the best weights move toward the default ones, given the MAE of each.
 
     Few gaps leave doubt, but never enough to give up more than a standard error of the best MAE.
@@ -68,34 +92,37 @@ def _shrinkage(best: float, plain: float, gaps: int) -> float:
     return share if share * (plain - best) <= doubt else doubt / (plain - best)
 
 
-def fit_blend(
-    errors: Floats, variances: Floats, row: Ints, gap: Ints, time: Floats, n_variables: int, anchor: int
-) -> Blend:
-    """Errors and variances are (samples, members), in a unit that the variables share.
-
-    The errors in one gap, or at one silent vertex, go together. So what counts is the number of `gap`s.
-    """
-    default = np.eye(errors.shape[1])[anchor]
-    weights, factor = np.tile(default, (n_variables + 2, 1)), np.ones(n_variables + 2)
-
-    def fit(rows: Ints, to: slice | int) -> None:
-        found = convex_weights(errors[rows])
-        best, plain = (np.abs(errors[rows] @ one).mean() for one in (found, default))
-        found += (default - found) * _shrinkage(best, plain, len(np.unique(gap[rows])))
-        found *= found >= _LEAST_WEIGHT
-        weights[to] = found = found / found.sum()
-        variance = blended_variance(variances[rows], found, anchor)
-        log = np.log(variance_factor(errors[rows] @ found, variance + 1e-300) + 1e-300)
-        # The members are calibrated already, so only what is beyond this factor's own sampling error counts.
-        count = min(len(rows), 2 * len(np.unique(time[rows])))  # Errors at one moment go together too.
-        factor[to] = np.exp(np.sign(log) * max(abs(log) - 2.5 / np.sqrt(count), 0.0))
-
+def fit_blend(evidence: Evidence, n_variables: int, anchor: int) -> Blend:
+    """A row with no errors to go by, as that of forecasts, is left to the anchor."""
+    weights = np.tile(np.eye(evidence.errors.shape[1])[anchor], (n_variables + 2, 1))
+    factor, row = np.ones(n_variables + 2), evidence.row
     if len(in_gaps := np.flatnonzero(row < n_variables)):
-        fit(in_gaps, slice(n_variables))
+        weights[:n_variables], factor[:n_variables] = _fit_row(evidence, in_gaps, anchor)
     if n_variables > 1:
         for variable in np.flatnonzero(np.bincount(row[in_gaps]) >= _ENOUGH_FOR_A_VARIABLE):
-            fit(np.flatnonzero(row == variable), int(variable))
+            weights[variable], factor[variable] = _fit_row(evidence, np.flatnonzero(row == variable), anchor)
     if len(silent := np.flatnonzero(row == n_variables)):
-        fit(silent, n_variables)
-        factor[n_variables] = 1.0  # The anchor calibrates on all vertices in turn, which is steadier.
+        # Its factor stays 1: the anchor calibrates on all vertices in turn, which is steadier.
+        weights[n_variables] = _fit_row(evidence, silent, anchor)[0]
     return Blend(weights, factor)
+
+
+def _fit_row(evidence: Evidence, rows: Ints, anchor: int) -> tuple[Floats, float]:
+    errors, importance = evidence.errors[rows], evidence.importance[rows]
+    weights, default = convex_weights(errors, importance), np.eye(errors.shape[1])[anchor]
+    best, plain = (float(np.average(np.abs(errors @ one), weights=importance)) for one in (weights, default))
+    lengths = np.unique(evidence.gap[rows], return_counts=True)[1]
+    weights += (default - weights) * _shrinkage(
+        best, plain, np.sqrt(np.maximum(lengths / _SHORT_GAP, 1)).sum()
+    )
+    weights *= weights >= _LEAST_WEIGHT
+    weights /= weights.sum()
+    if np.isnan(evidence.variances[rows, anchor]).any():
+        return weights, 1.0
+
+    def blended(some: Ints) -> Errors:
+        variance = blended_variance(evidence.variances[some], weights, anchor)
+        return Errors(evidence.errors[some] @ weights, variance, evidence.importance[some])
+
+    independent = min(len(rows), 2 * len(np.unique(evidence.time[rows])))
+    return weights, calibrate(blended, [rows], prior_errors=_PRIOR_ERRORS * len(rows) / independent)

@@ -1,88 +1,80 @@
-"""Tune each of `auto`'s members on the kept samples, and ask it for the held-out ones."""
+"""Tune each member on the kept samples of each fold, and ask it for the held-out ones."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from bench.errors import (
-    BenchError,
-    ConvergenceError,
-    InputError,
-    UnsupportedError,
-)
+from bench.errors import BenchError, InputError, UnsupportedError
 from bench.graphs import Adjacency
 from bench.imputer import Imputer
-from bench.metadata import Metadata
+from bench.methods.base import retune
+from bench.prediction import Prediction, joined
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples, concatenate
-from bench.tuning.folds import Fold
-from bench.tuning.windows import window_folds, window_length
+from bench.tuning.holdout import Fold
+from bench.tuning.windows import Windows
 
-#: Windows to compare on: each is a fit of its own.
-_MOST_WINDOWS, _MOST_WINDOW_SAMPLES = 400, 200_000
+#: Windows to compare on, and their cells: each is a fit of its own.
+_MOST_WINDOWS, _MOST_WINDOW_CELLS = 400, 200_000
+
+Makers = dict[str, Callable[[], Imputer]]
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """One fold: what the members learn from, and the fits in which they are then asked."""
+
+    kept: Samples
+    graph: Adjacency
+    fits: list[Fold]
+
+    @classmethod
+    def of(cls, fold: Fold, graph: Adjacency, windows: Windows | None) -> "Round":
+        if windows is None:
+            return cls(fold.kept, graph, [fold])
+        most = min(_MOST_WINDOWS, _MOST_WINDOW_CELLS // (graph.shape[0] * windows.steps) + 1)
+        return cls(fold.kept, graph, windows.cut(fold, most) or [fold])
+
+    @property
+    def held(self) -> Samples:
+        return concatenate([fit.held for fit in self.fits])
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    #: Each as it was tuned for the last round.
     members: dict[str, Imputer]
-    held: Samples
-    #: (3, held, members), as `answer` gives them.
-    answers: Floats
+    #: Each member's, at the held-out samples of all the rounds in turn.
+    predictions: list[Prediction]
     #: Why each of the other members could not serve.
     skipped: dict[str, str]
 
 
 def compare(
-    makers: dict[str, Callable[[], Imputer]],
-    prepare: Callable[[Imputer], Imputer],
-    split: Fold,
-    adjacency: Adjacency,
-    metadata: Metadata,
+    makers: Makers, rounds: list[Round], ask: Callable[[Imputer, Ints, Floats], Prediction]
 ) -> Comparison:
-    folds, members, answers, skipped = _folds(split, adjacency.shape[0], metadata.window), {}, [], {}
-    with progress("auto", len(makers)) as advance:
+    """A member learns anew in each round, so that it is never asked for a sample that it has learned from."""
+    members, predictions, refusals = {}, [], {}
+    with progress("trying methods", len(makers) * len(rounds)) as advance:
         for name, make in makers.items():
             try:
-                member = prepare(make()).tune(split.kept, adjacency)
-                each = [answer(member.fit(f.kept, adjacency), f.held.vertex, f.held.time) for f in folds]
-                answers.append(np.hstack(each))
-                members[name] = member
+                member = make().tune(rounds[0].kept, rounds[0].graph)
+                parts: list[Prediction] = []
+                for one in rounds:
+                    if parts:
+                        retune(member, one.kept, one.graph)
+                    parts += [
+                        ask(member.fit(x.kept, one.graph), x.held.vertex, x.held.time) for x in one.fits
+                    ]
+                    advance(1)
             except (BenchError, np.linalg.LinAlgError) as error:
-                if isinstance(error, InputError):
+                if isinstance(error, InputError) or len(makers) == 1:
                     raise
-                skipped[name] = str(error)
-            advance(1)
+                refusals[name] = str(error)
+            else:
+                members[name] = member
+                predictions.append(joined(parts))
     if not members:
-        raise UnsupportedError("; ".join(f"{name}: {why}" for name, why in skipped.items()))
-    return Comparison(members, concatenate([fold.held for fold in folds]), np.stack(answers, axis=2), skipped)
-
-
-def _folds(split: Fold, n: int, window: int | None) -> list[Fold]:
-    whole = concatenate([split.kept, split.held])
-    if not window or not (length := window_length(whole, window)):
-        return [split]
-    most = min(_MOST_WINDOWS, int(_MOST_WINDOW_SAMPLES / (n * window)) + 1)
-    return window_folds(split, whole.time.min(), length, most) or [split]
-
-
-def answer(member: Imputer, vertex: Ints, time: Floats) -> Floats:
-    """(3, Q): the mean, and the signal's variance and the noise's, which are NaN if it has none."""
-    answer = np.full((3, len(vertex)), np.nan)
-    if member.provides_std:
-        answer[0], std = member.predict(vertex, time, return_std=True)
-        answer[1], answer[2] = std**2, member.noise_variance(vertex, time)
-    else:
-        answer[0] = member.predict(vertex, time)
-    if not np.isfinite(answer[0]).all():
-        raise ConvergenceError("it gave estimates that are not finite")
-    return answer
-
-
-def gap_numbers(held: Samples, usual_gap: float) -> Ints:
-    """Which run of consecutive samples at one vertex each is in."""
-    order = np.lexsort((held.time, held.vertex))
-    begins = (np.diff(held.vertex[order], prepend=-1) != 0) | (
-        np.diff(held.time[order], prepend=0) > 1.5 * usual_gap
-    )
-    return np.cumsum(begins)[np.argsort(order)]
+        raise UnsupportedError("; ".join(f"{name}: {why}" for name, why in refusals.items()))
+    return Comparison(members, predictions, refusals)

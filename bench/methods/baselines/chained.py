@@ -12,13 +12,13 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 
 from bench.progress import progress
-from bench.samples import Floats, Ints
+from bench.samples import Bools, Floats, Ints
 
 #: scikit-learn's default. Later rounds mostly feed each vertex's own values back to it.
 _MOST_ROUNDS = 10
 _PREDICTORS = (4, 16, 160)
-#: Enough moments to choose on, and the share of their samples that is held out.
-_CHOOSING_ROWS, _HELD_OUT = 2000, 0.1
+#: Enough moments to choose on.
+_CHOOSING_ROWS = 2000
 #: The vague gamma priors of `BayesianRidge`, which keep the precisions finite in a perfect fit.
 _PRIOR = 1e-6
 
@@ -101,12 +101,18 @@ def learn(scores: Floats, rounds: int, predictors: int) -> Chain:
     return chain
 
 
-def choose(scores: Floats, rounds: int | None, predictors: int | None, seed: int) -> tuple[int, int]:
-    """The rounds and predictors with the least squared error on held-out samples, unless they are given."""
+def choose(
+    scores: Floats, held: Bools, rounds: int | None, predictors: int | None, seed: int
+) -> tuple[int, int]:
+    """The rounds and predictors with the least squared error on the `held` cells, unless they are given."""
     rng, others = np.random.default_rng(seed), max(scores.shape[1] - 1, 1)
     options = sorted({min(count, others) for count in ([predictors] if predictors else _PREDICTORS)})
-    part = scores[rng.permutation(len(scores))[:_CHOOSING_ROWS]]
-    held = np.isfinite(part) & (rng.random(part.shape) < _HELD_OUT)
+    # Half of the rows are moments with held-out samples, however few those are in the whole.
+    rows = np.lexsort((rng.random(len(scores)), ~held.any(axis=1)))
+    rows = np.append(rows[: _CHOOSING_ROWS // 2], rng.permutation(rows[_CHOOSING_ROWS // 2 :]))[
+        :_CHOOSING_ROWS
+    ]
+    part, held = scores[rows], held[rows]
     kept = np.where(held, np.nan, part)
     usable = np.isfinite(kept).any(axis=0)
     part, held, kept = part[:, usable], held[:, usable], kept[:, usable]

@@ -14,6 +14,7 @@ from bench.methods.baselines.moments import read_off, snapped, tabulate
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples, grid_step
 from bench.tuning.periods import find_period
+from bench.tuning.windows import learns_in_fit
 
 #: As published: rho grows by this factor at each step, and the steps end at this relative change.
 _GROWTH, _TOLERANCE = 1.05, 1e-4
@@ -58,7 +59,7 @@ class LRTC(CheckedImputer):
         return dict(self._details)
 
     def _fit(self, observed: Samples, adjacency: Adjacency) -> None:
-        if self.metadata.window is not None and self._period is None:
+        if not learns_in_fit(self.metadata) and self._period is None:
             raise UnsupportedError("lrtc finds no period within one window; set data.windows=false")
         n, step = adjacency.shape[0], grid_step(snapped(observed).time)
         if step is None:

@@ -10,6 +10,7 @@ from bench.methods.base import CheckedImputer
 from bench.methods.baselines.linear import Linear
 from bench.methods.baselines.moments import read_off, tabulate
 from bench.samples import Floats, Ints, Samples
+from bench.tuning.holdout import Plan, hold_out
 
 if TYPE_CHECKING:
     from bench.methods.baselines.chained import Chain
@@ -72,6 +73,10 @@ class MICE(CheckedImputer):
         table = table[:, self._known]
         self._level, self._scale = np.nanmean(table, axis=0), np.nanstd(table, axis=0)
         scores = (table - self._level) / self._scale
-        rounds, predictors = chained.choose(scores, self._rounds, self._predictors, self.seed)
+        masks = hold_out(samples, n, self.seed, Plan(share=0.1, silence=False)).masks
+        held = tabulate(samples.with_values(masks[0] if masks else 0 * samples.value), n)[1] > 0
+        rounds, predictors = chained.choose(
+            scores, held[:, self._known], self._rounds, self._predictors, self.seed
+        )
         self._chain: Chain = chained.learn(scores, rounds, predictors)
         self._details = {"rounds": rounds, "predictors": predictors}

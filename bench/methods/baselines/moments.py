@@ -3,7 +3,7 @@
 import numpy as np
 
 from bench.errors import require_memory
-from bench.samples import Floats, Ints, Samples, grid_step, typical_gap
+from bench.samples import Bools, Floats, Ints, Samples, grid_step, typical_gap
 
 #: A grid on which a vertex reports less often than once in this many steps is only the clock's resolution.
 _SPARSEST = 12
@@ -41,3 +41,19 @@ def read_off(moments: Floats, table: Floats, vertex: Ints, time: Floats) -> Floa
     """A table's values, on straight lines between its moments."""
     before, after, weight = bracket(moments, time)
     return (1 - weight) * table[before, vertex] + weight * table[after, vertex]
+
+
+def interpolated(moments: Floats, table: Floats) -> Floats:
+    """The table with straight lines across its gaps, flat ends, and 0 in a column that has no reading."""
+    filled = np.zeros(table.shape)
+    for column, seen in enumerate(~np.isnan(table.T)):
+        if seen.any():
+            filled[:, column] = np.interp(moments, moments[seen], table[seen, column])
+    return filled
+
+
+def rows_around(seen: Bools) -> tuple[Ints, Ints]:
+    """For each cell of a (T, N) table, its column's nearest `seen` rows up to it and from it; -1 for none."""
+    row = np.arange(len(seen))[:, None]
+    after = np.minimum.accumulate(np.where(seen, row, len(seen))[::-1])[::-1]
+    return np.maximum.accumulate(np.where(seen, row, -1)), np.where(after < len(seen), after, -1)

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from bench.arrays import group_means
 from bench.samples import Floats
-from bench.tuning.calibration import variance_factor
+from bench.tuning.calibration import Errors, calibrate
 
 CORRELATIONS = {
     "exponential": lambda r: np.exp(-3 * r),
@@ -86,9 +86,9 @@ def fit_variogram(places: Floats, table: Floats, models: list[str]) -> tuple[Var
     scored = []
     for model in models:
         variogram = _least_squares(model, lag, semivariance, pairs)
-        each = [variogram.leave_one_out(places[known[row]], table[row, known[row]]) for row in rows]
-        error, variance = np.hstack(each)
-        factor = (variance_factor(error, variance) if len(error) >= _FEWEST_ERRORS else 0.0) or 1.0
+        each = [Errors(*variogram.leave_one_out(places[known[row]], table[row, known[row]])) for row in rows]
+        factor = calibrate(each.__getitem__, range(len(rows)), fewest=_FEWEST_ERRORS) or 1.0
+        error = np.hstack([one.error for one in each])
         scored.append((variogram.times(factor), float(np.mean(error**2))))
     return min(scored, key=lambda one: one[1])
 

@@ -14,18 +14,22 @@ from bench.errors import InputError, require_choice, require_flag, require_numbe
 from bench.graphs import Adjacency, same_graph
 from bench.kernels import GraphKernel, TimeKernel
 from bench.methods.base import CheckedImputer
-from bench.methods.kernel.centers import CENTERS, Centering
+from bench.methods.kernel.centers import CENTERS, centering
 from bench.methods.kernel.families import GRAPH_FAMILIES, TIME_FAMILIES, GraphKernels, named_time_kernel
 from bench.methods.kernel.ggsp_tuning import ShorterScale, loosest_b, search_ranges
-from bench.methods.kernel.held_out import HeldOut, hold_out
 from bench.methods.kernel.regression import Regression, require_solvable
+from bench.network import Network
+from bench.prediction import Prediction
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples
 from bench.solvers.posterior import SOLVERS
-from bench.tuning.calibration import variance_factor
-from bench.tuning.folds import Fold, calibration_folds
-from bench.tuning.levels import levels
+from bench.transforms.base import Chain
+from bench.transforms.levels import vertex_means
+from bench.tuning.calibration import Errors, calibrate
+from bench.tuning.folds import TuningFolds, calibration_folds, tuning_folds
+from bench.tuning.holdout import Fold
 from bench.tuning.search import Choice, minimise
+from bench.tuning.windows import learns_in_fit
 
 #: Held-out errors are ranked just as well by a rough solve.
 _TUNING_TOLERANCE = 1e-2
@@ -122,9 +126,9 @@ class KRRGGSP(CheckedImputer):
         return details
 
     def noise_variance(self, vertex: ArrayLike, time: ArrayLike) -> Floats | float:
-        places, centering = self._queries(vertex, time), self._fitted.centering
-        slope = centering.slope(self._mean(*places)) if centering.shift else 1.0
-        return self._calibrated_amplitude() * self._fitted.mu * slope**2
+        places = self._queries(vertex, time)
+        noise = self._fitted.noise_variance(*places) if self._settings.get("shift") else self._fitted.mu
+        return self._calibrated_amplitude() * noise
 
     def predict_local(self, vertex: int, time: ArrayLike) -> Floats:
         """The estimate at one vertex, summed from only the samples at vertices that K_G links to it.
@@ -137,20 +141,32 @@ class KRRGGSP(CheckedImputer):
         near = problem.samples[np.isin(problem.samples.vertex, matrix[[vertices[0]]].nonzero()[1])]
         coefficients = (near.value - self._fitted.posterior.mean(near.vertex, near.time)) / problem.mu
         cross = problem.covariance(vertices, times, near.vertex, near.time)
-        return self._fitted.centering.restore(vertices, cross @ coefficients)
+        local = Prediction.without_variance(cross @ coefficients)
+        return self._fitted.centering.inverse(vertices, times, local).mean
 
     def _tune(self, train: Samples, adjacency: Adjacency) -> None:
         self._learn(train, adjacency)
         self._settings, self._tuned = self._chosen, True
-        if self.metadata.window and self._given_amplitude is None:
+        if self._one_window and self._given_amplitude is None:
             # One window holds too few samples to calibrate on, and there are hundreds of them.
-            folds = hold_out(train, adjacency, self.seed + 1, self.metadata.window).folds
+            folds = tuning_folds(train, Network(adjacency, self.metadata), self.seed + 1).folds
             self._window_amplitude = self._calibrate(folds, adjacency)
+
+    def _retune(self, train: Samples, adjacency: Adjacency) -> None:
+        """The few settings are kept. All else is taken from the samples of `fit`."""
+        self._learn_levels(train, adjacency)
+
+    @property
+    def _one_window(self) -> bool:
+        return not learns_in_fit(self.metadata)
+
+    def _learn_levels(self, train: Samples, adjacency: Adjacency) -> None:
+        if self._one_window or self._given["center"] == "train":
+            self._train_level = vertex_means(train, adjacency)
 
     def _learn(self, train: Samples, adjacency: Adjacency) -> None:
         self._shorter, self._window_amplitude = None, None
-        if self.metadata.window or self._given["center"] == "train":
-            self._train_level = levels(train, adjacency, "vertex")
+        self._learn_levels(train, adjacency)
         if None in self._given.values():
             with progress(f"tuning {type(self).__name__}", self._trials) as advance:
                 self._choose(train, adjacency, advance)
@@ -174,19 +190,22 @@ class KRRGGSP(CheckedImputer):
         self._fitted = self._solve(observed, adjacency, self._settings)
 
     def _mean(self, vertex: Ints, time: Floats) -> Floats:
-        if time.shape[1:] != self._observed.time.shape[1:]:
-            raise InputError(f"time has shape {time.shape}, unlike the fitted {self._observed.time.shape}")
-        return self._fitted.mean(vertex, time)
+        return self._prediction(vertex, time, False).mean
 
     def _mean_and_std(self, vertex: Ints, time: Floats) -> tuple[Floats, Floats]:
-        mean, variance = self._mean(vertex, time), self._fitted.variance(vertex, time)
-        return mean, np.sqrt(self._calibrated_amplitude() * variance) * self._fitted.centering.slope(mean)
+        prediction = self._prediction(vertex, time, True)
+        return prediction.mean, np.sqrt(self._calibrated_amplitude() * prediction.signal_variance)
+
+    def _prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
+        if time.shape[1:] != self._observed.time.shape[1:]:
+            raise InputError(f"time has shape {time.shape}, unlike the fitted {self._observed.time.shape}")
+        return self._fitted.prediction(vertex, time, with_variance)
 
     def _centers(self) -> list[str]:
         """Those to choose from. A window's own means are noisy, so there the training means compete."""
         if self._given["center"]:
             return [self._given["center"]]
-        return ["global", self._own_center, *(["train"] if self.metadata.window else [])]
+        return ["global", self._own_center, *(["train"] if self._one_window else [])]
 
     def _kernels(self, adjacency: Adjacency) -> GraphKernels:
         if self._on_graph is None or not same_graph(self._on_graph.adjacency, adjacency):
@@ -199,37 +218,38 @@ class KRRGGSP(CheckedImputer):
         adjacency: Adjacency,
         settings: dict[str, Any],
         tolerance: float = 1e-6,
-        centering: Centering | None = None,
+        chain: Chain | None = None,
     ) -> Regression:
         graph = self._kernels(adjacency)
         kernels = (
             graph.kernel(settings.get("graph_kernel", self._graph_kernel), settings.get("b", 1.0)),
             named_time_kernel(settings.get("time_kernel", self._time_kernel), settings.get("gamma", 1.0)),
         )
-        centering = centering or Centering.of(
+        chain = chain or centering(
             samples, adjacency, settings["center"], self._train_level, settings.get("shift", 0.0)
         )
         return Regression(
-            samples, centering, graph, kernels, settings["mu"], self._solver, tolerance, self._local_mean
+            samples, chain, graph, kernels, settings["mu"], self._solver, tolerance, self._local_mean
         )
 
-    def _loss(self, held_out: HeldOut, advance: Advance) -> Loss:
+    def _loss(self, held_out: TuningFolds, advance: Advance) -> Loss:
         """The squared error on the held-out samples, as a function of the settings."""
         folds, adjacency = held_out.folds, held_out.adjacency
 
         @cache
-        def centerings(center: str, shift: float) -> list[Centering]:
+        def centerings(center: str, shift: float) -> list[Chain]:
             # Windows keep the whole graph. On a patch of it, the samples' own means stand in for training's.
-            own = "vertex" if center == "train" and not self.metadata.window else center
-            return [Centering.of(fold.kept, adjacency, own, self._train_level, shift) for fold in folds]
+            own = "vertex" if center == "train" and not self._one_window else center
+            return [centering(fold.kept, adjacency, own, self._train_level, shift) for fold in folds]
 
         def loss(settings: dict[str, Any]) -> float:
             total = 0.0
-            for fold, centering in zip(
+            for fold, chain in zip(
                 folds, centerings(settings["center"], settings.get("shift", 0.0)), strict=True
             ):
-                fit = self._solve(fold.kept, adjacency, settings, _TUNING_TOLERANCE, centering)
-                total += np.sum((fit.mean(fold.held.vertex, fold.held.time) - fold.held.value) ** 2)
+                fit = self._solve(fold.kept, adjacency, settings, _TUNING_TOLERANCE, chain)
+                estimate = fit.prediction(fold.held.vertex, fold.held.time, False).mean
+                total += np.sum((estimate - fold.held.value) ** 2)
             advance(1)
             return total
 
@@ -238,7 +258,7 @@ class KRRGGSP(CheckedImputer):
     def _choose(self, whole: Samples, adjacency: Adjacency, advance: Advance) -> None:
         """Minimise the loss over the settings that were left out."""
         given = {name: value for name, value in self._given.items() if value is not None}
-        held_out = hold_out(whole, adjacency, self.seed, self.metadata.window)
+        held_out = tuning_folds(whole, Network(adjacency, self.metadata), self.seed)
         loss = self._loss(held_out, advance)
         if "b" in self._given and not held_out.adjacency.nnz:
             given.setdefault("b", 1.0)
@@ -267,7 +287,7 @@ class KRRGGSP(CheckedImputer):
 
     def _measure_shorter_scale(self, whole: Samples, best_loss: float, loss: Loss) -> None:
         # One window's density is mostly chance, and its error bars are calibrated for one scale.
-        if self._shortens and whole.time.ndim == 1 and not self.metadata.window:
+        if self._shortens and whole.time.ndim == 1 and not self._one_window:
             self._shorter = ShorterScale.measure(
                 whole, self._chosen["gamma"], best_loss, lambda gamma: loss(self._chosen | {"gamma": gamma})
             )
@@ -279,10 +299,8 @@ class KRRGGSP(CheckedImputer):
         return self._amplitude
 
     def _calibrate(self, folds: list[Fold], adjacency: Adjacency) -> float:
-        errors, variances = [], []
-        for fold in folds:
+        def errors(fold: Fold) -> Errors:
             fit, held = self._solve(fold.kept, adjacency, self._settings, 1e-4), fold.held
-            mean = fit.mean(held.vertex, held.time)
-            errors.append(mean - held.value)
-            variances.append((fit.variance(held.vertex, held.time) + fit.mu) * fit.centering.slope(mean) ** 2)
-        return variance_factor(np.hstack(errors), np.hstack(variances)) if errors else 1.0
+            return Errors.of(fit.prediction(held.vertex, held.time, True), held.value)
+
+        return calibrate(errors, folds)

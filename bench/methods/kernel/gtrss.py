@@ -13,15 +13,17 @@ from bench.errors import ConvergenceError, InputError, TooLargeError, memory_bud
 from bench.graphs import Adjacency, same_graph
 from bench.kernels import Spectrum
 from bench.methods.base import CheckedImputer
-from bench.methods.kernel.held_out import hold_out
+from bench.network import Network
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples, grid_step, typical_gap
 from bench.solvers.brownian import filter_bytes, filter_seconds, smooth_brownian
 from bench.solvers.brownian_grid import grid_steps, smooth_on_grid
 from bench.solvers.linalg import one_thread
 from bench.solvers.posterior import PATIENCE
-from bench.tuning.levels import levels
+from bench.transforms.levels import vertex_means
+from bench.tuning.folds import tuning_folds
 from bench.tuning.search import Range, minimise
+from bench.tuning.windows import learns_in_fit
 
 #: A power of the Laplacian is dense: beyond this, finding and applying it takes many minutes.
 MAX_VERTICES = 3000
@@ -94,6 +96,11 @@ class GTRSS(CheckedImputer):
         self._choose(train, adjacency)
         self._tuned = True
 
+    def _retune(self, train: Samples, adjacency: Adjacency) -> None:
+        """The three settings are kept. All else is taken from the samples of `fit`."""
+        if self._level is not None:
+            self._level = vertex_means(train, adjacency)
+
     def _fit(self, observed: Samples, adjacency: Adjacency) -> None:
         _require_small(adjacency)
         if not self._tuned:
@@ -113,12 +120,12 @@ class GTRSS(CheckedImputer):
     def _choose(self, whole: Samples, adjacency: Adjacency) -> None:
         _require_small(adjacency)
         self._step, self._level = self._given_step or grid_step(whole.time) or 1.0, None
-        if len(self._given) < 3 or self.metadata.window:
+        if len(self._given) < 3 or not learns_in_fit(self.metadata):
             with progress("tuning GTRSS", _TRIALS) as advance:
                 self._search(whole, adjacency, advance)
 
     def _search(self, whole: Samples, adjacency: Adjacency, advance: Callable[[float], object]) -> None:
-        held_out = hold_out(whole, adjacency, self.seed, self.metadata.window)
+        held_out = tuning_folds(whole, Network(adjacency, self.metadata), self.seed)
         spectrum, gap = self._spectrum(held_out.adjacency), typical_gap(held_out.samples) / self._step
         given = self._given if spectrum.has_edges else {"alpha": 1.0, "beta": 1.0} | self._given
         degree = float(spectrum.laplacian.diagonal().mean()) or 1.0
@@ -147,7 +154,7 @@ class GTRSS(CheckedImputer):
             return total
 
         # Levels matter only to a vertex with no samples, which is common in a short window.
-        level = levels(whole, adjacency, "vertex") if self.metadata.window else None
+        level = None if learns_in_fit(self.metadata) else vertex_means(whole, adjacency)
         choice = minimise(lambda values: loss(values, level), ranges, resolution=1.6)
         self._settings, self._at_edge = settings(choice.values), choice.at_edge
         if level is not None and loss(choice.values, None) > (1 - _MARGIN) * choice.loss:

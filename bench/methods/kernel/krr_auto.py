@@ -16,14 +16,14 @@ from bench.graphs import Adjacency
 from bench.kernels.graph import rough_diagonal
 from bench.methods.kernel.families import TIME_FAMILIES
 from bench.methods.kernel.ggsp import KRRGGSP, Advance
-from bench.methods.kernel.held_out import hold_out
+from bench.network import Network
 from bench.samples import Samples, typical_gap
+from bench.transforms.root import Root
+from bench.tuning.folds import tuning_folds
 from bench.tuning.search import Choice, Range, minimise
 
 #: Another choice must lower the held-out error by this share, or it may have won by chance.
 _MARGIN = 0.003
-#: A smooth time kernel is fussy about its scale, so one within this factor of the best gets a closer look.
-_NEAR_MISS = 1.03
 #: These mean the same under every kernel, so a search can change kernels and go on from where it stood.
 #: "decay" is -log k_T over a typical gap between samples. "noise" is mu over the variance of that change.
 _RANGES = {"decay": Range(1e-4, 5.0), "noise": Range(1e-3, 1e3), "b": Range(1e-6, 1.0)}
@@ -37,7 +37,7 @@ class KRRAuto(KRRGGSP):
     It has no settings. `fit(observed, graph)` takes M `bench.Samples` and a graph on N vertices, and
     `predict(vertex, time)` takes (Q,) arrays. The choice is made by `tune(train, graph)`, or else by `fit`.
     `details()` gives it, under the names of `KRRGGSP`'s arguments. If its "shift" is positive, the model is
-    that of sqrt(value + shift), which is tried for values that reach down to zero.
+    that of sqrt(value + shift), which is tried for amounts that vary more where they are high.
 
     >>> import numpy as np
     >>> steps = np.arange(60.0)
@@ -61,7 +61,9 @@ class KRRAuto(KRRGGSP):
         # A Kalman filter's cost for each sample grows with the vertices, so the part has at most 400.
         n = adjacency.shape[0]
         most = int(min(np.clip(1_200_000 / n, 12_000, 40_000), 400 * math.ceil(len(whole) / n)))
-        held_out = hold_out(whole, adjacency, self.seed, self.metadata.window, most, folds=3)
+        held_out = tuning_folds(
+            whole, Network(adjacency, self.metadata), self.seed, most_samples=most, most_folds=3
+        )
         loss, gap = self._loss(held_out, advance), typical_gap(held_out.samples)
         kernels = self._kernels(held_out.adjacency)
 
@@ -100,7 +102,7 @@ class KRRAuto(KRRGGSP):
             nonlocal best
             with suppress(ConvergenceError, TooLargeError):
                 other = search(best.values | change, names, 4.0, 3.0)
-                if "decay" in names and other.loss < _NEAR_MISS * best.loss:
+                if "decay" in names:  # A smooth time kernel is fussy about its scale.
                     other = search(other.values, names, 2.0, 1.5)
                 if other.loss < (1 - _MARGIN) * best.loss:
                     best = other
@@ -115,9 +117,9 @@ class KRRAuto(KRRGGSP):
         if held_out.adjacency.nnz and not improved({"graph_kernel": "sobolev"}, ("b",)):
             improved({"graph_kernel": "diffusion"}, ("b",))
         best = choice = search(best.values, _RANGES, 2.0, 1.5)
-        # Amounts that reach down to zero, such as concentrations, vary more where they are high.
-        if 0 <= whole.value.min() < 0.25 * whole.value.mean():
-            improved({"shift": 0.05 * float(whole.value.mean())})
+        # The model has one unit for all vertices, so they are taken as one variable.
+        if shift := float(Root.fit(whole.sorted(), Network(adjacency)).shift[0]):
+            improved({"shift": shift})
         self._chosen = settings(best.values)
         self._at_edge = tuple({"decay": "gamma", "noise": "mu"}.get(name, name) for name in choice.at_edge)
         if self._chosen["time_kernel"] == "gaussian":

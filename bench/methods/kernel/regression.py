@@ -3,17 +3,19 @@
 from contextlib import suppress
 from functools import cached_property, partial
 
+import numpy as np
 from scipy import sparse
 
 from bench.errors import TooLargeError
 from bench.kernels import GraphKernel, TimeKernel
 from bench.kernels.graph import MAX_DENSE_VERTICES
-from bench.methods.kernel.centers import Centering
 from bench.methods.kernel.families import GraphKernels
+from bench.prediction import Prediction
 from bench.samples import Floats, Ints, Samples
 from bench.solvers.local import NEIGHBOURHOOD, LocalPosterior
 from bench.solvers.posterior import PATIENCE, Posterior, least_cost, too_large
 from bench.solvers.problem import Problem
+from bench.transforms.base import Chain
 
 #: An exact answer that the cost model puts above this many seconds gives way to a local one, if one may.
 _EXACT_SECONDS = 30.0
@@ -31,7 +33,7 @@ class Regression:
     def __init__(
         self,
         samples: Samples,
-        centering: Centering,
+        centering: Chain,
         graph: GraphKernels,
         kernels: tuple[GraphKernel, TimeKernel],
         mu: float,
@@ -40,7 +42,7 @@ class Regression:
         local_mean: bool,
     ) -> None:
         self.centering, self.mu, self._tolerance = centering, mu, tolerance
-        self._samples, self._graph, self._kernels = centering.remove(samples), graph, kernels
+        self._samples, self._graph, self._kernels = centering.forward(samples), graph, kernels
         self._may_be_local = solver == "auto" and graph.spectrum.size > _LEAST_VERTICES
         self.posterior: Posterior | LocalPosterior
         if solver == "local" or (local_mean and self._is_too_large(0)):
@@ -63,11 +65,22 @@ class Regression:
         """It depends on the fit alone, so that an error bar does not change with the other queries."""
         return isinstance(self.posterior, LocalPosterior) or self._is_too_large(len(self._samples) // 4 + 1)
 
-    def mean(self, vertex: Ints, time: Floats) -> Floats:
-        return self.centering.restore(vertex, self.posterior.mean(vertex, time))
+    def prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
+        prediction = Prediction.without_variance(self.posterior.mean(vertex, time))
+        if with_variance:
+            prediction = Prediction(
+                prediction.mean, self._variance(vertex, time), np.full(len(vertex), self.mu)
+            )
+        return self.centering.inverse(vertex, time, prediction)
 
-    def variance(self, vertex: Ints, time: Floats) -> Floats:
-        """Before `centering.slope` is applied."""
+    def noise_variance(self, vertex: Ints, time: Floats) -> Floats:
+        """It needs no posterior variance, which is the costly part."""
+        noise = Prediction(
+            self.posterior.mean(vertex, time), np.zeros(len(vertex)), np.full(len(vertex), self.mu)
+        )
+        return self.centering.inverse(vertex, time, noise).noise_variance
+
+    def _variance(self, vertex: Ints, time: Floats) -> Floats:
         if not self._may_be_local:
             return self.posterior.variance(vertex, time)
         if not self.local_variance:

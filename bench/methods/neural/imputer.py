@@ -14,23 +14,18 @@ from torch import nn
 from bench.errors import InputError, UnsupportedError, require_number
 from bench.graphs import Adjacency
 from bench.methods.base import CheckedImputer
+from bench.methods.neural import budget, error_bars
 from bench.methods.neural.building import build_network, estimates, training_key
 from bench.methods.neural.grid import Grid, default_step, predict_overlapping
 from bench.methods.neural.module import ImputationModule
-from bench.methods.neural.scaling import fit_scaling, level_variance, training_scaling, with_varying
 from bench.methods.neural.settings import CALLBACKS, TRAINER, build_callbacks, trainer_settings
 from bench.methods.neural.training import Log, train
-from bench.methods.neural.windows import Batch, WindowDataModule, Windows
-from bench.methods.neural.work import step_seconds
+from bench.methods.neural.windows import WindowDataModule, Windows
+from bench.network import Network
+from bench.prediction import Prediction
 from bench.samples import Floats, Ints, Samples
-from bench.tuning.calibration import variance_factor
-
-#: A budget is cut into this many epochs, of at least this many updates.
-_EPOCHS, _SHORTEST_EPOCH = 20, 10
-#: A slow machine may take this many times the budget, and these seconds, before the clock ends training.
-_OVERRUN, _GRACE = 3.0, 30.0
-#: Fewer held-out readings than this would calibrate intervals worse than those of training do.
-_ENOUGH_TO_CALIBRATE = 200
+from bench.transforms.pooled_scaling import VariableScaling
+from bench.tuning.windows import learns_in_fit, steps_at_once
 
 
 class NeuralImputer(CheckedImputer):
@@ -122,26 +117,32 @@ class NeuralImputer(CheckedImputer):
             )
         if (adjacency != self._adjacency).nnz:
             self._move_to(adjacency)
-        self._scaling, self._adjacency = with_varying(self._trained_scaling, observed), adjacency
-        if self.metadata.window is None:  # One window says too little about a level.
-            variables = self.metadata.variables(n)
-            self._scaling = fit_scaling(
-                self._scaling, observed, adjacency, variables, recentre=self._recentres
-            )
-        grid = Grid.covering(self._scaling.standardise(observed), n, self._step)
+        self._scaling, self._adjacency = self._trained_scaling.with_varying(observed), adjacency
+        if learns_in_fit(self.metadata):
+            network = Network(adjacency, self.metadata)
+            self._scaling = self._scaling.with_new_levels(observed, network, recentre=self._recentres)
+        grid = Grid.covering(self._scaling.forward(observed), n, self._step)
         self._windows = Windows(grid, self._window, self.metadata)
 
     def _mean(self, vertex: Ints, time: Floats) -> Floats:
-        return self._scaling.restore(vertex, self._predicted(vertex, time)[:, 0])
+        scores = Prediction.without_variance(self._predicted(vertex, time)[:, 0])
+        return self._scaling.inverse(vertex, time, scores).mean
 
     def _mean_and_std(self, vertex: Ints, time: Floats) -> tuple[Floats, Floats]:
         if not self.provides_std:
             raise UnsupportedError("this network gives no error bars: its forward returns no scale")
         mean, scale = self._predicted(vertex, time).T
-        variables = self.metadata.variables(self._adjacency.shape[0])
-        variance = self._factors(time) * (scale * self._scaling.scale[vertex]) ** 2
-        variance += level_variance(self._scaling, self._adjacency, variables)[vertex]
-        return self._scaling.restore(vertex, mean), np.sqrt(variance)
+        factor: Any = self._factor
+        if learns_in_fit(self.metadata):
+            with self._torch_state():
+                calibration = error_bars.Calibration(self._module, self._windows, self._batch_size)
+                factor = calibration.in_gaps(
+                    self._trained_times, self.seed, self._recalibration, default=factor
+                )
+                factor = calibration.by_distance(time, near=factor)
+        scaling = self._scaling.with_level_variance(Network(self._adjacency, self.metadata))
+        prediction = scaling.inverse(vertex, time, Prediction.of_readings(mean, factor * scale**2))
+        return prediction.mean, np.sqrt(prediction.variance)
 
     def _predicted(self, vertex: Ints, time: Floats) -> Floats:
         def fill(starts: Ints) -> Floats:
@@ -153,10 +154,10 @@ class NeuralImputer(CheckedImputer):
     def _train(self, ordered: Samples, adjacency: Adjacency) -> None:
         settings, callbacks = trainer_settings(self.trainer), build_callbacks(copy.deepcopy(self.callbacks))
         self._adjacency, n = adjacency, adjacency.shape[0]
-        self._trained_scaling = training_scaling(ordered, adjacency, self.metadata.variables(n))
+        self._trained_scaling = VariableScaling.fit(ordered, Network(adjacency, self.metadata))
         self._step = self._given_step or default_step(ordered)
-        self._window = self.metadata.window or self._given_window
-        grid = Grid.covering(self._trained_scaling.standardise(ordered), n, self._step)
+        self._window = steps_at_once(self.metadata, self._given_window)
+        grid = Grid.covering(self._trained_scaling.forward(ordered), n, self._step)
         self._trained_times = grid.origin + grid.step * np.flatnonzero(grid.mask.any(axis=1))
         self._trained_times.flags.writeable = False
         windows = Windows(grid, self._window, self.metadata)
@@ -165,7 +166,7 @@ class NeuralImputer(CheckedImputer):
         with self._torch_state(), torch.inference_mode(False), torch.enable_grad():
             module = self._new_module(self._new_network(adjacency, data.windows.grid))
             first = estimates(module, data.validation[0])
-            limits = self._plan(module.train(), data, settings)
+            limits = budget.plan(module.train(), data, settings, self._minutes, self._max_updates)
             choices = settings, limits, self.callbacks, self._batch_size, self._hide, self.seed
             arrays = grid.value, grid.mask, self._trained_times, adjacency.indices, adjacency.data, first
             key = self.cache_dir and training_key(module, (choices, self._window), arrays, self.metadata)
@@ -176,7 +177,7 @@ class NeuralImputer(CheckedImputer):
                 callbacks,
                 name=type(module.network).__name__,
                 folder=Path(self.cache_dir, f"training-{key}").absolute() if self.cache_dir and key else None,
-                cpu_limit=self._cpu_limit(settings),
+                cpu_limit=budget.cpu_limit(settings, self._minutes),
                 tolerance=self._tolerance,
                 log=self.log_metrics,
             )
@@ -185,8 +186,10 @@ class NeuralImputer(CheckedImputer):
             self._module = self._new_module(module.network.float().cpu())
             self._module.load_state_dict(result["weights"])
             self._module.zero_grad()
-            self.provides_std = first.shape[-1] == 2
-            self._factor = self._calibrated(data.validation) if self.provides_std else 1.0
+            self.provides_std, self._recalibration = first.shape[-1] == 2, "current"
+            self._factor = (
+                error_bars.variance_factor(self._module, data.validation) if self.provides_std else 1.0
+            )
         self._curve, self._details = result["curve"], self._described(result)
 
     def _new_network(self, adjacency: Adjacency, grid: Grid | None) -> nn.Module:
@@ -216,31 +219,6 @@ class NeuralImputer(CheckedImputer):
             raise InputError(f"module must be a subclass of ImputationModule, not {type(module).__name__}")
         return module
 
-    def _plan(self, module: ImputationModule, data: WindowDataModule, settings: dict[str, Any]) -> dict:
-        """Sets the length of an epoch, and returns the Trainer's limits."""
-        updates, accumulated = self._max_updates, settings.get("accumulate_grad_batches", 1)
-        require_number("trainer.accumulate_grad_batches", accumulated, 1, allow_low=True)
-        if settings["max_steps"] > 0:
-            updates = min(updates, settings["max_steps"])
-        if settings["max_epochs"]:
-            data.epoch_length = math.ceil(len(data.starts) / self._batch_size)
-            return {"max_steps": updates}
-        if self._minutes and settings["max_steps"] < 0:
-            update, validation = step_seconds(module, data.draw(np.random.default_rng(0)), data.validation)
-            budget, update = 60 * self._minutes, accumulated * update
-            # Validation comes after every epoch, of which a short training has fewer.
-            affordable = max(
-                (budget - _EPOCHS * validation) / update, budget / (update + validation / _SHORTEST_EPOCH)
-            )
-            updates = max(min(updates, int(affordable)), 1)
-        data.epoch_length = accumulated * max(math.ceil(updates / _EPOCHS), _SHORTEST_EPOCH)
-        return {"max_steps": updates, "max_epochs": -1}
-
-    def _cpu_limit(self, settings: dict[str, Any]) -> float:
-        if self._minutes is None or settings["max_epochs"] or settings["max_steps"] > 0:
-            return math.inf
-        return _OVERRUN * 60 * self._minutes + _GRACE
-
     def _described(self, result: dict[str, Any]) -> dict[str, Any]:
         updates, minutes = result["updates"], result["cpu_seconds"] / 60
         errors = [point["validation_mae"] for point in result["curve"] if "validation_mae" in point]
@@ -256,42 +234,6 @@ class NeuralImputer(CheckedImputer):
             "reused_seconds": result["reused_seconds"],
             "step": self._step,
         }
-
-    def _calibrated(self, batches: list[Batch]) -> float:
-        """The factor from squared scales to variances, by the batches' hidden readings."""
-        mean, scale = np.concatenate([estimates(self._module, b)[b.hidden.numpy()] for b in batches]).T
-        target = np.concatenate([batch.target[batch.hidden].numpy() for batch in batches])
-        return variance_factor((mean - target).astype(float), scale.astype(float) ** 2 + 1e-12)
-
-    def _factors(self, time: Floats) -> Floats | float:
-        """Away from every reading, the factor is that of windows whose second half, or all, is hidden."""
-        windows, grid = self._windows, self._windows.grid
-        distance, near = grid.distance_to_readings(time), self._fit_factor()
-        if self.metadata.window is not None or not (distance > 1).any():
-            return near
-        starts, factors = windows.spread_starts(), [near]
-        half = np.arange(len(grid.mask)) % self._window >= min(self._window, len(grid.mask)) // 2
-        with self._torch_state():
-            for held in grid.mask & half[:, None], grid.mask:
-                batches = windows.held_out_batches(starts, held, self._batch_size)
-                enough = any(batch.hidden.any() for batch in batches)
-                factors.append(self._calibrated(batches) if enough else near)
-        return np.interp(distance, 1 + self._window * np.array([0, 0.2, 1]), factors)
-
-    def _fit_factor(self) -> float:
-        """Calibrate again where the observed period has enough readings that training never saw."""
-        windows, grid = self._windows, self._windows.grid
-        if self.metadata.window is not None:
-            return self._factor
-        trained = np.isin(
-            np.arange(len(grid.mask)), np.round((self._trained_times - grid.origin) / grid.step)
-        )
-        starts, held = windows.hold_out(windows.gap_sampler(), np.random.default_rng(self.seed), 0.1, 1.0)
-        held[trained] = False
-        if held.sum() < _ENOUGH_TO_CALIBRATE:
-            return self._factor
-        with self._torch_state():
-            return self._calibrated(windows.held_out_batches(starts, held, self._batch_size))
 
     @contextmanager
     def _torch_state(self) -> Iterator[None]:

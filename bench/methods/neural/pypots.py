@@ -14,10 +14,11 @@ from bench.methods.neural.grid import Grid, default_step, predict_overlapping
 from bench.methods.neural.imputer import NeuralImputer
 from bench.methods.neural.module import ImputationModule
 from bench.methods.neural.pypots_library import completed_arguments, find_imputer
-from bench.methods.neural.scaling import training_scaling
 from bench.methods.neural.windows import WindowDataModule, Windows
+from bench.network import Network
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples
+from bench.transforms.pooled_scaling import VariableScaling
 
 _PRECISIONS = ("32", "32-true", "16-mixed", "bf16-mixed")
 
@@ -72,8 +73,8 @@ class PyPOTS(NeuralImputer):
             )
         if self._has_weights:
             return super()._train(ordered, adjacency)
-        self._adjacency, n = adjacency, adjacency.shape[0]
-        self._trained_scaling = training_scaling(ordered, adjacency, self.metadata.variables(n))
+        self._adjacency = adjacency
+        self._trained_scaling = VariableScaling.fit(ordered, Network(adjacency, self.metadata))
         self._step, self._window = self._given_step or default_step(ordered), self._given_window
         self._module = ImputationModule(self._new_network(adjacency, None))
 

@@ -13,9 +13,11 @@ from torch import Tensor
 
 from bench.errors import UnsupportedError
 from bench.metadata import Metadata
-from bench.methods.neural.gaps import GapSampler
 from bench.methods.neural.grid import Grid
-from bench.samples import Bools, Floats, Ints
+from bench.samples import Bools, Floats, Ints, Samples
+from bench.tuning.holdout import Plan, hold_out
+from bench.tuning.training_masks import GapSampler
+from bench.tuning.windows import learns_in_fit
 
 #: Validation takes at most this many steps, and this share of all readings.
 _VALIDATION_STEPS, _VALIDATION_SHARE = 1200, 0.04
@@ -56,8 +58,11 @@ class Windows:
         return Batch(*map(torch.from_numpy, parts))
 
     def gap_sampler(self) -> GapSampler:
+        starts, joined = self.grid.busy_starts(self.length), learns_in_fit(self.metadata)
+        if not joined and (aligned := starts[starts % self.length == 0]).size:
+            starts = aligned
         sensors = self.metadata.sensors(self.grid.mask.shape[1])
-        return GapSampler(self.grid, self.length, sensors, isolated=self.metadata.window is not None)
+        return GapSampler(self.grid.mask, self.length, starts, sensors, unforeseen=joined)
 
     def spread_starts(self) -> Ints:
         """The starts of a few windows that do not overlap, spread over the data."""
@@ -66,17 +71,17 @@ class Windows:
         count = min(len(apart), math.ceil(_VALIDATION_STEPS / self.length))
         return apart[np.linspace(0, len(apart) - 1, count).astype(int)]
 
-    def hold_out(self, gaps: GapSampler, rng: Generator, share: float, most: float) -> tuple[Ints, Bools]:
+    def hold_out(self, seed: int, share: float, most: float) -> tuple[Ints, Bools]:
         """The starts of some separate windows, and (steps, N) readings in them: at most `most` of all."""
-        starts = self.spread_starts()
-        observed = self.grid.windows(starts, self.length)[1]
-        hidden = gaps.draw(rng, observed, min(share, most * self.grid.mask.sum() / observed.sum()))
-        if not 0 < hidden.sum() < observed.sum():
-            hidden = np.zeros_like(observed)
-            hidden.flat[rng.choice(np.flatnonzero(observed))] = True
-        held, (which, step, vertex) = np.zeros_like(self.grid.mask), np.nonzero(hidden)
-        held[starts[which] + step, vertex] = True
-        return starts[hidden.any(axis=(1, 2))], held
+        starts, (step, vertex) = self.spread_starts(), np.nonzero(self.grid.mask)
+        whole = Samples(vertex, step, self.grid.value[step, vertex])
+        inside = np.isin(step, starts[:, None] + np.arange(self.length))
+        part, plan = whole[inside], Plan(share=min(share, most / inside.mean()))
+        masks = hold_out(part, self.grid.mask.shape[1], seed, plan, whole=whole).masks
+        rows = np.flatnonzero(inside)[masks[0] if masks else slice(1)]
+        held = np.zeros_like(self.grid.mask)
+        held[step[rows], vertex[rows]] = True
+        return starts[self.grid.only(held).windows(starts, self.length)[1].any(axis=(1, 2))], held
 
     def held_out_batches(self, starts: Ints, held: Bools, size: int) -> list[Batch]:
         targets = self.grid.only(held)
@@ -105,8 +110,7 @@ class WindowDataModule(pl.LightningDataModule):
             raise UnsupportedError("a network needs at least two samples: one to learn from, one to validate")
         self.batch_size, self.hide, self.seed = batch_size, hide, seed
         self.gaps = windows.gap_sampler()
-        rng = np.random.default_rng(seed)
-        starts, held = windows.hold_out(self.gaps, rng, max(hide, 0.15), _VALIDATION_SHARE)
+        starts, held = windows.hold_out(seed, max(hide, 0.15), _VALIDATION_SHARE)
         self.validation = windows.held_out_batches(starts, held, batch_size)
         self.windows = Windows(windows.grid.only(~held), windows.length, windows.metadata)
         self.starts = self.windows.grid.busy_starts(windows.length)

@@ -15,8 +15,8 @@ from bench.imputer import OnlineImputer
 from bench.methods.base import CheckedImputer
 from bench.progress import progress
 from bench.samples import Floats, Samples, grid_step, typical_gap
-from bench.tuning.folds import bounded_part
 from bench.tuning.search import Range, minimise
+from bench.tuning.subsets import bounded_part
 
 _TUNING_SAMPLES = 3000
 #: An error this many times the largest deviation seen means that the method has diverged.

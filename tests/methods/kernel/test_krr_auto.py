@@ -10,8 +10,9 @@ from bench import InputError, Metadata, Samples
 from bench.graphs import as_adjacency
 from bench.methods import GTRSS, KRRGGSP, KRRAuto, KRRIsolated
 from bench.methods.kernel import ggsp
-from bench.methods.kernel.centers import adjusted_means
-from bench.methods.kernel.held_out import hold_out
+from bench.network import Network
+from bench.transforms.levels import adjusted_means
+from bench.tuning.folds import tuning_folds
 
 RING = nx.cycle_graph(6)
 
@@ -80,7 +81,7 @@ def test_the_shorter_scale_rule_has_a_switch():
 def test_under_a_window_no_fold_spans_two():
     observed, _ = split(draw(lambda lag: np.exp(-lag / 6), 200))
     quarter_hours = Samples(observed.vertex, 1e9 + 900 * observed.time, observed.value)
-    folds = hold_out(quarter_hours, as_adjacency(RING), seed=0, window=10).folds
+    folds = tuning_folds(quarter_hours, Network(as_adjacency(RING), Metadata(window=10)), seed=0).folds
     assert len(folds) > 10
     for fold in folds:
         assert np.ptp((np.append(fold.kept.time, fold.held.time) - 1e9) // 9000) == 0

@@ -11,9 +11,9 @@ from bench.data import synthetic
 from bench.graphs import as_adjacency
 from bench.methods import KRRGGSP, KRRLearned
 from bench.methods.kernel.learned import training
-from bench.methods.kernel.learned.kriging import kriging_weights
-from bench.methods.kernel.learned.network import Network
+from bench.network import Network
 from bench.solvers.dynamics import Process
+from bench.transforms.kriged_levels import kriging_weights
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "model_v1.npz"
 # Vertex 3 moves against vertex 0, which no graph kernel can say.
@@ -37,7 +37,7 @@ def error(model, hidden):
 def test_a_known_covariance_is_recovered_with_no_graph():
     model = KRRLearned().fit(split(sources(1500) @ MIXING.T + [0, 10, -5, 1000])[0], None)
     member = model._parts[0].learned.members[0]
-    learned, scaling = member.model, member.standardiser
+    learned, scaling = member.model, member.standardiser.scaling
     shape = (len(learned.dynamics.terms), 4)
     process = Process(learned.dynamics, learned.parameters[0].covariance.reshape(*shape, *shape))
     covariance = process.loading[:, learned.dynamics.starts[:-1]].sum(axis=1) + np.diag(

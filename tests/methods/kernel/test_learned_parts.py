@@ -13,7 +13,7 @@ from bench import Metadata, Samples
 from bench.graphs import as_adjacency, knn_graph
 from bench.methods import KRRLearned
 from bench.methods.kernel.learned import partition as cutting
-from bench.methods.kernel.learned.network import Network
+from bench.network import Network
 
 N, STEPS = 36, 40
 FIELD = gaussian_filter(np.random.default_rng(0).normal(size=(STEPS, N)), (1.0, 2.5))

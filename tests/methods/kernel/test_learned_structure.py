@@ -8,9 +8,10 @@ from scipy.spatial.distance import cdist
 from bench import Metadata, Samples
 from bench.graphs import as_adjacency
 from bench.methods import Kriging, KRRLearned, Linear
-from bench.methods.kernel.learned.network import Network
-from bench.methods.kernel.learned.profiles import Layers, Profile, fit_profile
-from bench.methods.kernel.learned.standardiser import root_shifts
+from bench.network import Network
+from bench.transforms.profile_layers import Layers
+from bench.transforms.profiles import Profile, fit_profile
+from bench.transforms.root import Root
 from bench.tuning.periods import Cycle, possible_cycles
 
 HOURS = np.arange(24 * 21)
@@ -84,12 +85,8 @@ def test_months_stamped_in_their_middle_get_a_yearly_cycle_with_a_bin_each():
 def test_each_variable_gets_its_own_transform():
     base = noise((600, 4), 0.95)
     table = np.column_stack([np.exp(base[:, :2]), base[:, 2:] - base.min()])
-    assert (root_shifts(Samples.from_grid(table), np.array([0, 0, 1, 1])) > 0).tolist() == [
-        True,
-        True,
-        False,
-        False,
-    ]
+    network = Network(as_adjacency(np.eye(4)), Metadata(variable=[0, 0, 1, 1]))
+    assert (Root.fit(Samples.from_grid(table), network).shift > 0).tolist() == [True, True, False, False]
 
 
 def test_a_silent_series_follows_its_sensors_other_variable_in_its_own_units():

@@ -55,7 +55,7 @@ def test_saved_arrays_give_the_same_method(trained, tmp_path):
         for method in (opened, copy.deepcopy(trained))
     ]
     assert np.array_equal(*answers) and opened.details() == trained.details()
-    for damage, cause in ({"format_version": 2}, "later release"), ({"level": np.zeros(2)}, "not a GateNet"):
+    for damage, cause in ({"format_version": 99}, "later release"), ({"level": np.zeros(2)}, "not a GateNet"):
         with pytest.raises(InputError, match=cause):
             GateNet.from_state(trained.state() | damage)
 

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 from bench import Metadata, Samples
 from bench.graphs import edge_list_graph
-from bench.methods.neural.gaps import GapSampler
 from bench.methods.neural.grid import Grid, default_step, predict_overlapping
-from bench.methods.neural.scaling import fit_scaling, level_variance, training_scaling
 from bench.methods.neural.windows import WindowDataModule, Windows
+from bench.network import Network
+from bench.transforms.pooled_scaling import VariableScaling
 
 
 def grid_of(mask):
@@ -36,7 +36,7 @@ def test_overlapping_windows_restore_a_straight_line_anywhere(steps, window, ove
 
 
 def drawn(mask, share=0.2):
-    sampler = GapSampler(grid_of(mask), 24, np.arange(mask.shape[1]), isolated=False)
+    sampler = Windows(grid_of(mask), 24, Metadata()).gap_sampler()
     return sampler.draw(np.random.default_rng(0), np.ones((400, 24, mask.shape[1]), dtype=bool), share)
 
 
@@ -74,13 +74,11 @@ def test_the_calendar_counts_from_midnight_and_monday():
 
 
 def test_an_unseen_vertex_takes_its_level_from_its_own_variable():
-    graph, variables = edge_list_graph(4, [(0, 1), (0, 2), (2, 3), (1, 3)]), np.array([0, 1, 0, 1])
-    scaling = training_scaling(
-        Samples.from_grid([[1, 900, 5, np.nan], [3, 1100, 7, np.nan]]), graph, variables
-    )
+    network = Network(edge_list_graph(4, [(0, 1), (0, 2), (2, 3), (1, 3)]), Metadata(variable=[0, 1, 0, 1]))
+    scaling = VariableScaling.fit(Samples.from_grid([[1, 900, 5, np.nan], [3, 1100, 7, np.nan]]), network)
     assert scaling.level == pytest.approx([2, 1000, 6, 1000])
     assert scaling.scale == pytest.approx(np.sqrt([2, 2e4, 2, 2e4]))
-    assert (level_variance(scaling, graph, variables) > 0).tolist() == [False, False, False, True]
+    assert (scaling.with_level_variance(network).level_variance > 0).tolist() == [False, False, False, True]
     later = Samples.from_grid([[12, 1050, np.nan, 1250]])
     for recentre, levels in (False, [2, 1000, 6, 1200]), (True, [12, 1050, 16, 1250]):
-        assert fit_scaling(scaling, later, graph, variables, recentre=recentre).level == pytest.approx(levels)
+        assert scaling.with_new_levels(later, network, recentre=recentre).level == pytest.approx(levels)

@@ -11,13 +11,17 @@ from bench.methods.kernel.learned.posterior import Member, MemberPosterior
 from bench.methods.kernel.learned.prior import Prior
 from bench.methods.kernel.learned.standardiser import Standardiser
 from bench.methods.kernel.learned.updates import improve_unstructured
+from bench.network import Network
 from bench.samples import Floats, Samples, concatenate
 from bench.solvers.score import score
-from bench.tuning.folds import Fold, time_windows
+from bench.tuning.holdout import Fold
 from bench.tuning.periods import Cycle
+from bench.tuning.subsets import time_windows
 
 #: The shrinkage toward the graph's model, in pseudo-observations, is eased until that stops helping.
 STRENGTHS = (100.0, 50.0, 12.0, 4.0)
+#: The times, spread over the samples, at which all vertices are averaged for their levels.
+_LEVEL_MOMENTS = 100
 
 
 @dataclass(frozen=True)
@@ -48,16 +52,16 @@ class Attempt:
 
     @cached_property
     def posterior(self) -> MemberPosterior:
-        return MemberPosterior(self.member, Conditioned(self.member.model, self.scores, rough=True))
+        return MemberPosterior(
+            self.member, Conditioned(self.member.model, self.scores, single_precision=True)
+        )
 
     @cached_property
     def errors(self) -> Floats:
         """Absolute ones, since a few large errors would decide a comparison of squares."""
         held = self.fold.held
-        return (
-            np.abs(self.posterior.moments(held.vertex, held.time, False)[0] - held.value)
-            / self.unit[held.vertex]
-        )
+        estimate = self.posterior.prediction(held.vertex, held.time, False).mean
+        return np.abs(estimate - held.value) / self.unit[held.vertex]
 
     @property
     def loss(self) -> float:
@@ -65,7 +69,7 @@ class Attempt:
 
     def on(self, fold: Fold, standardiser: Standardiser | None = None) -> "Attempt":
         member = replace(self.member, standardiser=standardiser or self.member.standardiser)
-        return replace(self, member=member, fold=fold, scores=member.standardiser.standardise(fold.kept))
+        return replace(self, member=member, fold=fold, scores=member.standardiser.chain.forward(fold.kept))
 
     def with_parameters(self, parameters: Parameters, strength: float = math.inf) -> "Attempt":
         model = replace(self.member.model, parameters=(parameters,))
@@ -77,9 +81,23 @@ class Attempt:
             improve_unstructured(self.parameters, target, strength, found, stride), strength
         )
 
+    def relevelled(self, network: Network) -> Standardiser:
+        """A vertex's mean depends on when it was sampled. Its posterior mean over shared times does not."""
+        standardiser, time, n = self.member.standardiser, self.fold.kept.time, network.n
+        moments, count = np.unique(
+            time[np.linspace(0, len(time) - 1, _LEVEL_MOMENTS).astype(int)], return_counts=True
+        )
+        mean = self.posterior.of_scores.mean(np.tile(np.arange(n), len(moments)), np.repeat(moments, n))
+        old = standardiser.scaling
+        level = old.level + old.scale * (count @ mean.reshape(-1, n)) / _LEVEL_MOMENTS
+        return replace(standardiser, scaling=old.with_levels(level, old.known, network))
+
 
 def affordable(fold: Fold, states: int, work: float, n: int) -> Fold:
-    """The fold itself, or a few windows of it. `work` is samples x states^2: a clock would not repeat."""
+    """The fold itself, or as much of it, in a few windows, as one pass of the filter may take.
+
+    That pass costs samples x states^2, which is the unit of `work`. A limit in seconds would not repeat.
+    """
     # Below about 200 states, the cost of a sample is overhead.
     most = max(int(work / (states**2 + 200**2)), 70 * n)
     if len(fold.kept) + len(fold.held) <= most:

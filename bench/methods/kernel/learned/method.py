@@ -8,29 +8,29 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bench.errors import InputError, TooLargeError, require_memory
 from bench.graphs import Adjacency
 from bench.methods import archive
-from bench.methods.base import CheckedImputer
+from bench.methods.base import PredictingImputer
 from bench.methods.kernel.learned import storage
 from bench.methods.kernel.learned.attempt import Design
-from bench.methods.kernel.learned.network import Network
 from bench.methods.kernel.learned.part import FittedPart, Part
 from bench.methods.kernel.learned.partition import partition
-from bench.methods.kernel.learned.standardiser import root_shifts
 from bench.methods.kernel.learned.training import STAGES, Learned, learn
+from bench.network import Network
+from bench.prediction import Prediction
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples
 from bench.solvers.linalg import one_thread
+from bench.transforms.root import Root
 
 MAX_VERTICES = 200_000
 #: What the learned covariances and the samples' copies take, for the check on memory.
 _BYTES_PER_VERTEX, _BYTES_PER_SAMPLE = 30_000.0, 200.0
 
 
-class KRRLearned(CheckedImputer):
+class KRRLearned(PredictingImputer):
     """A Gaussian process whose mean, time scales and covariances between vertices are all learned.
 
     The model is g(y) = profile_v(t) + level_v + sum_c f_c(v, t) + noise_v. g is a square root or nothing.
@@ -50,13 +50,9 @@ class KRRLearned(CheckedImputer):
     True
     """
 
-    provides_std = True
-
     _parts: tuple[Part, ...] = ()
+    _designs: Sequence[Design] = ()
     _tuned = False
-
-    def noise_variance(self, vertex: ArrayLike, time: ArrayLike) -> Floats:
-        return self._moments(*self._queries(vertex, time), True)[2].copy()
 
     def details(self) -> dict[str, Any]:
         """Of the first part's best model."""
@@ -69,7 +65,7 @@ class KRRLearned(CheckedImputer):
             "orders": [term.order for term in terms],
             "periods": [2 * math.pi / term.frequency if term.frequency else None for term in terms],
             "profiles": [profile.layers.cycle.period for profile in member.standardiser.profiles],
-            "transform": "sqrt" if member.standardiser.shift.any() else "none",
+            "transform": "sqrt" if member.standardiser.root.shift.any() else "none",
             "graph_pull": member.strength if math.isfinite(member.strength) else None,
             "windows": len(member.model.anchors),
             "models": len(members),
@@ -85,7 +81,7 @@ class KRRLearned(CheckedImputer):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """A saved model, ready to predict. A later `fit` keeps its parameters, and `tune` replaces them."""
-        with archive.read(path, "krr_learned", storage.from_format_1) as saved:
+        with archive.read(path, "krr_learned") as saved:
             observed, adjacency, metadata, seed = archive.from_fit_state(saved)
             method = cls.from_state(saved["learned"], Network(adjacency, metadata))
             method.seed = seed
@@ -101,8 +97,8 @@ class KRRLearned(CheckedImputer):
         method._tuned, method._size, method.metadata = True, network.n, network.metadata
         return method
 
-    def retune(self, train: Samples, adjacency: Adjacency) -> None:
-        """After `tune`, learn again from more samples, with the same time scales and cycles."""
+    def _retune(self, train: Samples, adjacency: Adjacency) -> None:
+        """The time scales and cycles are kept."""
         self._learn(train.sorted(), Network(adjacency, self.metadata), self._designs)
 
     def _tune(self, train: Samples, adjacency: Adjacency) -> None:
@@ -120,11 +116,11 @@ class KRRLearned(CheckedImputer):
             f"krr_learned on {network.n:,} vertices and {len(train):,} samples",
             "Split the data by period or by region.",
         )
-        shift, cuts = root_shifts(train, network.variable), partition(network, train)
+        root, cuts = Root.fit(train, network), partition(network, train)
         samples = list(_samples_of(train, [vertices for vertices, _ in cuts], network.n))
 
-        def arguments(i: int) -> tuple[Samples, Network, Floats, int]:
-            return samples[i], network.subset(cuts[i][0]), shift[cuts[i][0]], self.seed
+        def arguments(i: int) -> tuple[Samples, Network, Root, int]:
+            return samples[i], network.subset(cuts[i][0]), Root(root.shift[cuts[i][0]]), self.seed
 
         # A part with rather many samples chooses time scales and cycles for all.
         pilot = int(np.argsort([len(one) for one in samples], kind="stable")[3 * len(cuts) // 4])
@@ -155,32 +151,17 @@ class KRRLearned(CheckedImputer):
         self._samples = list(_samples_of(self._observed, [part.vertices for part in self._parts], self._size))
         # The posteriors of many parts would not fit in memory together, so only a lone one is kept.
         self._whole = FittedPart(*self._fitted_arguments(0)) if len(self._parts) == 1 else None
-        self._last: tuple[Ints, Floats, Floats] | None = None
 
     def _fitted_arguments(self, i: int) -> tuple[Part, Network, Samples, int]:
         return self._parts[i], self._network.subset(self._parts[i].vertices), self._samples[i], self.seed
 
-    def _mean(self, vertex: Ints, time: Floats) -> Floats:
-        return self._moments(vertex, time, False)[0].copy()
+    def _prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
+        if self._whole is None:
+            return self._blended(vertex, time, with_variance)
+        with one_thread():
+            return self._whole.prediction(vertex, time, with_variance)
 
-    def _mean_and_std(self, vertex: Ints, time: Floats) -> tuple[Floats, Floats]:
-        mean, variance, _ = self._moments(vertex, time, True)
-        return mean.copy(), np.sqrt(variance)
-
-    def _moments(self, vertex: Ints, time: Floats, with_variance: bool) -> Floats:
-        # The noise is usually asked for at the places whose error bars were just found.
-        if self._last and np.array_equal(vertex, self._last[0]) and np.array_equal(time, self._last[1]):
-            return self._last[2]
-        if self._whole is not None:
-            with one_thread():
-                total = self._whole.moments(vertex, time, with_variance)
-        else:
-            total = self._blended(vertex, time, with_variance)
-        if with_variance:
-            self._last = vertex, time, total
-        return total
-
-    def _blended(self, vertex: Ints, time: Floats, with_variance: bool) -> Floats:
+    def _blended(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
         cores = [part.vertices[part.share > 0] for part in self._parts]
         asked = [
             (i, rows, np.searchsorted(self._parts[i].vertices, vertex[rows]))
@@ -188,12 +169,15 @@ class KRRLearned(CheckedImputer):
             if len(rows)
         ]
         jobs = ((self._fitted_arguments(i), local, time[rows], with_variance) for i, rows, local in asked)
-        total = np.zeros((3, len(vertex)))
+        mean, signal_variance, noise_variance = np.zeros((3, len(vertex)))
         with progress("krr_learned: estimates", len(asked)) as advance:
-            for (i, rows, local), moments in zip(asked, _jobs(_answer, jobs, len(asked)), strict=True):
-                total[:, rows] += self._parts[i].share[local] * moments
+            for (i, rows, local), part in zip(asked, _jobs(_answer, jobs, len(asked)), strict=True):
+                share = self._parts[i].share[local]
+                mean[rows] += share * part.mean
+                signal_variance[rows] += share * part.signal_variance
+                noise_variance[rows] += share * part.noise_variance
                 advance(1)
-        return total
+        return Prediction(mean, signal_variance, noise_variance)
 
 
 def _rows_of(vertex: Ints, sets: list[Ints], n: int) -> Iterator[Ints]:
@@ -227,6 +211,6 @@ def _learn_part(*arguments: Any) -> Learned:
 
 def _answer(
     arguments: tuple[Part, Network, Samples, int], vertex: Ints, time: Floats, with_variance: bool
-) -> Floats:
+) -> Prediction:
     with one_thread():
-        return FittedPart(*arguments).moments(vertex, time, with_variance)
+        return FittedPart(*arguments).prediction(vertex, time, with_variance)

@@ -22,14 +22,14 @@ class Parameters:
     covariance: Floats
     noise: Floats
 
-    def smoother(self, dynamics: Dynamics, ordered: Samples, *, rough: bool = False) -> Smoother:
-        """With `rough` it may work in single precision, which is twice as fast."""
+    def smoother(self, dynamics: Dynamics, ordered: Samples, *, single_precision: bool = False) -> Smoother:
+        """Single precision is twice as fast, and is used only if the noise is large enough for it."""
         shape = (len(dynamics.terms), len(self.noise))
         process = Process(dynamics, self.covariance.reshape(*shape, *shape))
         noise = self.noise[ordered.vertex]
         if not len(ordered):  # A sample that says nothing leaves the prior.
             ordered, noise = Samples([0], [0.0], [0.0]), np.array([1e30])
-        single = rough and bool((self.noise > _SINGLE_NOISE * process.variance).all())
+        single = single_precision and bool((self.noise > _SINGLE_NOISE * process.variance).all())
         timeline = Timeline(dynamics, ordered, len(self.noise), np.float32 if single else np.float64)
         return Smoother(process, timeline, noise)
 
@@ -67,15 +67,15 @@ class Model:
 class Conditioned:
     """A model together with standardised samples in time order."""
 
-    def __init__(self, model: Model, ordered: Samples, *, rough: bool = False) -> None:
-        self.model, self._ordered, self._rough = model, ordered, rough
+    def __init__(self, model: Model, ordered: Samples, *, single_precision: bool = False) -> None:
+        self.model, self._ordered, self._single_precision = model, ordered, single_precision
         self._smoothers: dict[int, Smoother] = {}
 
     def smoother(self, anchor: int = 0) -> Smoother:
         if anchor not in self._smoothers:
             window = self.model.window(anchor, self._ordered)
             self._smoothers[anchor] = self.model.parameters[anchor].smoother(
-                self.model.dynamics, window, rough=self._rough
+                self.model.dynamics, window, single_precision=self._single_precision
             )
         return self._smoothers[anchor]
 

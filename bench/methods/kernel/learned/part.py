@@ -12,13 +12,18 @@ from functools import cached_property
 
 import numpy as np
 
-from bench.methods.kernel.learned.network import Network
-from bench.methods.kernel.learned.posterior import Member, MemberPosterior, average
+from bench.methods.kernel.learned.posterior import Member, MemberPosterior, held_out_errors, mean_prediction
 from bench.methods.kernel.learned.standardiser import Standardiser
 from bench.methods.kernel.learned.training import Learned
+from bench.methods.migrations import kernel_folds
+from bench.network import Network
+from bench.prediction import Prediction
 from bench.samples import Bools, Floats, Ints, Samples, typical_gap
-from bench.tuning.calibration import variance_factor
-from bench.tuning.folds import Fold, calibration_folds, few_blackouts, make_folds, time_windows
+from bench.tuning.calibration import Errors, calibrate
+from bench.tuning.folds import gap_folds
+from bench.tuning.holdout import Fold
+from bench.tuning.subsets import time_windows
+from bench.tuning.windows import learns_in_fit
 
 #: Sampling gaps beyond the observed times up to which a place is as in any gap, and a forecast is near.
 _EDGE, _NEAR = 3, 24
@@ -28,10 +33,8 @@ _ORIGINS = (0.5, 0.65, 0.8, 0.9)
 _CONTEXT = 60
 #: A factor from fewer errors than this would be chance.
 _FEWEST_ERRORS = 10
-#: Each further draw of blackouts costs a pass of the filter.
-_MOST_DRAWS = 10
-#: From here on the matrix products are most of the wait, and single precision halves it.
-_ROUGH_VERTICES = 32
+#: What draws the folds for the factor in gaps, by `Learned.recalibration`.
+_GAP_FOLDS = {"current": gap_folds, "format 2": kernel_folds.gap_folds}
 
 
 class Place(IntEnum):
@@ -56,17 +59,15 @@ class Part:
 class FittedPart:
     def __init__(self, part: Part, network: Network, observed: Samples, seed: int) -> None:
         self._part, self._network, self._observed, self._seed = part, network, observed, seed
-        self._heard = np.bincount(observed.vertex, minlength=network.n) > 0
+        self._has_samples = np.bincount(observed.vertex, minlength=network.n) > 0
         self._factors: dict[Place, float] = {}
 
-    def moments(self, vertex: Ints, time: Floats, with_variance: bool) -> Floats:
-        """(3, Q): the mean, the signal's variance and the noise's."""
-        moments = average(self._posteriors, vertex, time, with_variance)
-        if with_variance:
-            kind = self._kinds(vertex, time)
-            for one in np.unique(kind):
-                moments[1:, kind == one] *= self._factor(Place(one))
-        return moments
+    def prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
+        prediction = mean_prediction(self._posteriors, vertex, time, with_variance)
+        if not with_variance:
+            return prediction
+        kinds, which = np.unique(self._kinds(vertex, time), return_inverse=True)
+        return prediction.widened(np.array([self._factor(Place(kind)) for kind in kinds])[which])
 
     @cached_property
     def _members(self) -> list[Member]:
@@ -79,8 +80,8 @@ class FittedPart:
 
     @cached_property
     def _posteriors(self) -> list[MemberPosterior]:
-        rough = self._network.n >= _ROUGH_VERTICES and not self._part.learned.format_1
-        return [MemberPosterior.given(member, self._observed, rough=rough) for member in self._members]
+        single = self._part.learned.single_precision
+        return [MemberPosterior.given(one, self._observed, single_precision=single) for one in self._members]
 
     @cached_property
     def _learned_from_these(self) -> bool:
@@ -90,14 +91,15 @@ class FittedPart:
     @property
     def _recalibrates(self) -> bool:
         """A lone window is too short to calibrate on, and what was held out in training had its shape."""
-        return self._network.metadata.window is None and len(self._observed) > _FEWEST_ERRORS
+        enough = learns_in_fit(self._network.metadata) and len(self._observed) > _FEWEST_ERRORS
+        return enough and self._part.learned.recalibration is not None
 
     def _kinds(self, vertex: Ints, time: Floats) -> Ints:
-        if self._part.learned.format_1 or not self._recalibrates:
+        if not self._recalibrates:
             return np.full(len(vertex), Place.GAP)
         beyond = self._beyond(self._observed, time)
-        kind = np.where(self._members[0].standardiser.known, Place.SILENT, Place.UNSEEN)[vertex]
-        kind[self._heard[vertex]] = Place.GAP
+        kind = np.where(self._members[0].standardiser.scaling.known, Place.SILENT, Place.UNSEEN)[vertex]
+        kind[self._has_samples[vertex]] = Place.GAP
         return np.select([beyond > _NEAR, beyond > _EDGE], [Place.FAR_FORECAST, Place.NEAR_FORECAST], kind)
 
     def _beyond(self, ordered: Samples, time: Floats) -> Floats:
@@ -109,53 +111,32 @@ class FittedPart:
 
     def _factor(self, kind: Place) -> float:
         if kind not in self._factors:
-            learned = self._part.learned.amplitude
-            if kind == Place.GAP and not (
-                self._recalibrates and (math.isnan(learned) or not self._learned_from_these)
-            ):
-                trials = []
-            else:
-                trials = [trial for trial in self._trials(kind) if len(trial[1].kept) and len(trial[1].held)]
-            if sum(len(fold.held) for _, fold in trials) >= _FEWEST_ERRORS:
-                mean, signal, noise = np.hstack(
-                    [
-                        average(
-                            [MemberPosterior.given(one, fold.kept, rough=True) for one in members],
-                            fold.held.vertex,
-                            fold.held.time,
-                            True,
-                        )
-                        for members, fold in trials
-                    ]
-                )
-                self._factors[kind] = variance_factor(
-                    mean - np.hstack([fold.held.value for _, fold in trials]), signal + noise
-                )
-                if kind >= Place.NEAR_FORECAST:
-                    # A series holds few independent forecasts, so the model's variance counts as much.
-                    self._factors[kind] = math.sqrt(self._factors[kind] * self._factor(Place.GAP))
-            elif kind == Place.GAP:
-                self._factors[kind] = 1.0 if math.isnan(learned) else learned
-            else:
-                self._factors[kind] = self._factor(Place(kind - 1 if kind == Place.FAR_FORECAST else 0))
+            self._factors[kind] = self._calibrated(kind)
         return self._factors[kind]
+
+    def _calibrated(self, kind: Place) -> float:
+        learned = self._part.learned.variance_factor
+        holds = self._learned_from_these and not math.isnan(learned)
+        found = math.nan
+        if kind != Place.GAP or (self._recalibrates and not holds):
+            trials = (trial for trial in self._trials(kind) if len(trial[1].kept) and len(trial[1].held))
+            found = calibrate(_errors, trials, fewest=_FEWEST_ERRORS, default=math.nan)
+        if math.isnan(found):
+            if kind == Place.GAP:
+                return 1.0 if math.isnan(learned) else learned
+            return self._factor(Place.NEAR_FORECAST if kind == Place.FAR_FORECAST else Place.GAP)
+        # A series holds few independent forecasts, so the factor of the gaps counts as much as theirs.
+        return math.sqrt(found * self._factor(Place.GAP)) if kind >= Place.NEAR_FORECAST else found
 
     def _trials(self, kind: Place) -> Iterator[tuple[list[Member], Fold]]:
         observed, train, n = self._observed, self._part.train, self._network.n
         if kind == Place.GAP:
-            folds = calibration_folds(observed, n, self._seed, whole_vertices=False)
-            for draw in range(1, _MOST_DRAWS):
-                if not few_blackouts(folds):
-                    break
-                some = time_windows(observed, 4 * _CONTEXT * n)
-                folds += make_folds(
-                    some, observed, n, self._seed + draw, most=1, whole_vertices=False, outages=1
-                )
+            folds = _GAP_FOLDS[str(self._part.learned.recalibration)](observed, n, self._seed)
             yield from ((self._members, fold) for fold in folds)
         elif kind in (Place.SILENT, Place.UNSEEN):
             some, sensor = time_windows(observed, 4 * _CONTEXT * n), self._network.metadata.sensors(n)
-            eligible = self._heard & (
-                self._part.learned.members[0].standardiser.known | (kind == Place.UNSEEN)
+            eligible = self._has_samples & (
+                self._part.learned.members[0].standardiser.scaling.known | (kind == Place.UNSEEN)
             )
             order = np.random.default_rng(self._seed).permutation(np.unique(sensor[eligible]))
             for group in np.array_split(order, 8):
@@ -189,8 +170,14 @@ class FittedPart:
         train, observed, members = self._part.train[in_train], self._observed[in_observed], []
         for member in self._part.learned.members:
             old = member.standardiser.with_profiles_from(train, self._network)
-            new = Standardiser.estimate(train, self._network, old.shift, old.profiles)
+            new = Standardiser.fit(train, self._network, old.root, old.profiles)
             if not self._learned_from_these and len(observed):
                 new = new.extended(observed, train, self._network)
             members.append(replace(member, standardiser=new))
         return members
+
+
+def _errors(trial: tuple[list[Member], Fold]) -> Errors:
+    members, fold = trial
+    posteriors = [MemberPosterior.given(one, fold.kept, single_precision=True) for one in members]
+    return held_out_errors(posteriors, fold.held)

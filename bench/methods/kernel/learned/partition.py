@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from bench.graphs import Adjacency, edge_list_graph, knn_graph
-from bench.methods.kernel.learned.network import Network
+from bench.graphs.correlation import graph_from_readings
+from bench.network import Network
 from bench.samples import Bools, Floats, Ints, Samples
 
 #: The filter's cost for a sample is quadratic in the vertices. Up to here the whole graph is one part.
@@ -29,9 +30,9 @@ def partition(network: Network, train: Samples) -> list[tuple[Ints, Floats]]:
     n = network.n
     if n <= MAX_WHOLE:
         return [(np.arange(n), np.ones(n))]
-    graph, heard = _neighbours(network, train), np.bincount(train.vertex, minlength=n) > 0
+    graph, has_samples = _neighbours(network, train), np.bincount(train.vertex, minlength=n) > 0
     cores = _bisect(np.arange(n), math.ceil(n / CORE), graph, network.metadata.points())
-    parts = [_with_halo(core, graph, heard) for core in cores]
+    parts = [_with_halo(core, graph, has_samples) for core in cores]
     total = np.bincount(np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts]), n)
     return [(vertices, weight / total[vertices]) for vertices, weight in parts]
 
@@ -43,8 +44,6 @@ def _neighbours(network: Network, train: Samples) -> Adjacency:
     if (points := network.metadata.points()) is not None:
         graph = graph + 0.3 * knn_graph(points, 6 * (network.variable.max() + 1).clip(max=12))
     elif not graph.count_nonzero():
-        from bench.tables.data_graph import graph_from_readings
-
         graph = graph_from_readings(train, n)
     sensor = network.metadata.sensors(n)
     order = np.argsort(sensor, kind="stable")
@@ -82,10 +81,10 @@ def _end_to_end(graph: Adjacency) -> Ints:
     return np.lexsort((hops[2], hops[2] - hops[3], component))
 
 
-def _with_halo(core: Ints, graph: Adjacency, heard: Bools) -> tuple[Ints, Floats]:
+def _with_halo(core: Ints, graph: Adjacency, has_samples: Bools) -> tuple[Ints, Floats]:
     near, ring = core, core
     while len(ring) and (
-        len(near) < 2 * SIZE or (heard[near].sum() < _FEWEST_HEARD and len(near) < 100 * SIZE)
+        len(near) < 2 * SIZE or (has_samples[near].sum() < _FEWEST_HEARD and len(near) < 100 * SIZE)
     ):
         ring = np.setdiff1d(graph[ring].indices, near)
         near = np.append(near, ring)
@@ -94,10 +93,10 @@ def _with_halo(core: Ints, graph: Adjacency, heard: Bools) -> tuple[Ints, Floats
     for _ in range(4):
         weight = (weight + np.where(degree > 0, local @ weight / np.maximum(degree, 1e-300), weight)) / 2
     order = np.argsort(-(weight + inside), kind="stable")
-    order = np.union1d(order[:SIZE], order[heard[near[order]]][:_FEWEST_HEARD])
+    order = np.union1d(order[:SIZE], order[has_samples[near[order]]][:_FEWEST_HEARD])
     vertices, weight = near[order], weight[order] ** 2
     weight *= inside[order] | (weight > _LEAST_SHARE)
-    if not heard[vertices].any():  # Cut off from every sample: all that can be said is what is usual.
-        far = np.flatnonzero(heard)[:: max(heard.sum() // _FEWEST_HEARD, 1)]
+    if not has_samples[vertices].any():  # Cut off from every sample: all that can be said is what is usual.
+        far = np.flatnonzero(has_samples)[:: max(has_samples.sum() // _FEWEST_HEARD, 1)]
         vertices, weight = np.append(vertices, far), np.append(weight, np.zeros(len(far)))
     return np.sort(vertices), weight[np.argsort(vertices)]

@@ -2,12 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from bench.methods.kernel.learned.model import Conditioned, Model, Parameters
 from bench.methods.kernel.learned.standardiser import Standardiser
+from bench.prediction import Prediction, average
 from bench.samples import Floats, Ints, Samples
+from bench.tuning.calibration import Errors
+from bench.tuning.windows import Windows
+
+#: Two times are as good as independent from this many of the slowest time scale apart.
+_INDEPENDENT = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,32 +40,35 @@ class MemberPosterior:
     clock: Callable[[Floats], Floats] = np.asarray
 
     @classmethod
-    def given(cls, member: Member, ordered: Samples, *, rough: bool = False) -> "MemberPosterior":
-        return cls(member, Conditioned(member.model, member.standardiser.standardise(ordered), rough=rough))
+    def given(cls, member: Member, ordered: Samples, *, single_precision: bool) -> "MemberPosterior":
+        scores = member.standardiser.chain.forward(ordered)
+        return cls(member, Conditioned(member.model, scores, single_precision=single_precision))
 
     @classmethod
-    def isolated(cls, member: Member, ordered: Samples, window: float) -> "MemberPosterior":
+    def isolated(cls, member: Member, ordered: Samples, windows: Windows) -> "MemberPosterior":
         """No window sees another. Far apart they are independent, so one pass of the filter serves all."""
-        apart = window * np.ceil(50 / min(term.rate for term in member.model.dynamics.terms) / window)
+        slowest = min(term.rate for term in member.model.dynamics.terms)
+        clock = partial(windows.apart, distance=_INDEPENDENT / slowest)
+        scores = Samples(
+            ordered.vertex, clock(ordered.time), member.standardiser.chain.forward(ordered).value
+        )
+        return cls(member, Conditioned(member.model, scores, single_precision=True), clock)
 
-        def clock(time: Floats) -> Floats:
-            return time + apart * np.floor((time - ordered.time[0]) / window + 1e-6)
-
-        scores = Samples(ordered.vertex, clock(ordered.time), member.standardiser.standardise(ordered).value)
-        return cls(member, Conditioned(member.model, scores, rough=True), clock)
-
-    def moments(self, vertex: Ints, time: Floats, with_variance: bool) -> Floats:
-        """(3, Q): the mean, the signal's variance and the noise's, in the data's units and not calibrated."""
-        standardiser, at, moments = self.member.standardiser, self.clock(time), np.zeros((3, len(vertex)))
-        moments[0], slope = standardiser.restore(vertex, time, self.of_scores.mean(vertex, at))
+    def prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
+        """In the data's units, and not calibrated."""
+        at = self.clock(time)
+        scores = Prediction.without_variance(self.of_scores.mean(vertex, at))
         if with_variance:
-            of_level = (standardiser.level_variance / standardiser.scale**2)[vertex]
-            moments[1:] = slope**2 * [
-                self.of_scores.variance(vertex, at) + of_level,
-                self.member.model.noise(vertex, at),
-            ]
-        return moments
+            variance, noise = self.of_scores.variance(vertex, at), self.member.model.noise(vertex, at)
+            scores = Prediction(scores.mean, variance, noise)
+        return self.member.standardiser.chain.inverse(vertex, time, scores)
 
 
-def average(posteriors: Sequence[MemberPosterior], vertex: Ints, time: Floats, with_variance: bool) -> Floats:
-    return np.mean([one.moments(vertex, time, with_variance) for one in posteriors], axis=0)
+def mean_prediction(
+    posteriors: Sequence[MemberPosterior], vertex: Ints, time: Floats, with_variance: bool
+) -> Prediction:
+    return average([one.prediction(vertex, time, with_variance) for one in posteriors])
+
+
+def held_out_errors(posteriors: Sequence[MemberPosterior], held: Samples) -> Errors:
+    return Errors.of(mean_prediction(posteriors, held.vertex, held.time, True), held.value)

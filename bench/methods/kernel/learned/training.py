@@ -3,26 +3,29 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from bench.methods.kernel.learned.attempt import STRENGTHS, Attempt, Design, affordable
 from bench.methods.kernel.learned.choice import choose
-from bench.methods.kernel.learned.model import Model
-from bench.methods.kernel.learned.network import Network
-from bench.methods.kernel.learned.posterior import Member, MemberPosterior, average
+from bench.methods.kernel.learned.model import Model, Parameters
+from bench.methods.kernel.learned.posterior import Member, MemberPosterior, held_out_errors
 from bench.methods.kernel.learned.updates import improve_unstructured
-from bench.samples import Floats, Samples, concatenate
+from bench.network import Network
+from bench.samples import Samples, concatenate
 from bench.solvers.score import score
-from bench.tuning.calibration import variance_factor
-from bench.tuning.folds import Fold, few_blackouts, make_folds
-from bench.tuning.windows import window_length
+from bench.transforms.root import Root
+from bench.tuning.calibration import calibrate
+from bench.tuning.folds import few_blackouts
+from bench.tuning.holdout import Fold, Plan, hold_out
+from bench.tuning.windows import Windows, learns_in_fit
 
 _DRIFT_STRENGTH, _DRIFT_STRIDE = 100.0, 1.4
 #: Samples per vertex from one anchor of a drifting covariance to the next.
 _ANCHOR_SPACING = 300
-#: As `affordable` counts it.
+#: Samples x states^2 in a pass of the filter, to calibrate and to learn. Longer data are cut to windows.
 _CALIBRATION_WORK, _FULL_WORK = 5e9, 1.6e10
 #: Samples per vertex below which a free covariance would only fit noise.
 _ENOUGH_FOR_COVARIANCE = 7
@@ -30,6 +33,8 @@ _ENOUGH_FOR_COVARIANCE = 7
 _MOST_TO_JUDGE_WHOLE = 80_000
 #: The likelihood's own variances count as much as this many held-out errors.
 _PRIOR_ERRORS = 50
+#: From here on the matrix products are most of the wait, and single precision halves it.
+_SINGLE_PRECISION_VERTICES = 32
 #: What `learn` reports as done, in all.
 STAGES = 10.0
 
@@ -38,41 +43,49 @@ STAGES = 10.0
 class Learned:
     members: tuple[Member, ...]
     #: The factor on the variance in gaps, from held-out training samples; NaN if too few were held out.
-    amplitude: float
-    #: A model saved in format 1 keeps its numbers: one factor for every kind of place, and double precision.
-    format_1: bool = False
+    variance_factor: float
+    #: The rule by which `fit` finds a factor for other samples and other places; None if never.
+    recalibration: str | None
+    single_precision: bool
 
 
 def learn(
     ordered: Samples,
     network: Network,
-    shift: Floats,
+    root: Root,
     seed: int,
     designs: Sequence[Design] = (),
     report: Callable[[float], object] = lambda done: None,
 ) -> tuple[Learned, list[Design]]:
     """The models, and the designs that they came from. Given designs, it looks for no others."""
     n = network.n
-    folds = make_folds(ordered, ordered, n, seed, most=1, share=0.12 if len(ordered) < 100_000 else 0.06)
-    split = folds[0] if folds else Fold(ordered, ordered)
-    chosen = choose(split, len(ordered), network, shift, seed, designs, report)
+    held_out = hold_out(ordered, n, seed, Plan(share=0.12 if len(ordered) < 100_000 else 0.06))
+    split = held_out.folds[0] if held_out.masks else Fold(ordered, ordered)
+    chosen = choose(split, held_out, network, root, seed, designs, report)
     validated, members = [], []
     for candidate in chosen:
         fold = affordable(split, n * candidate.member.model.dynamics.size, _FULL_WORK, n)
-        attempt, member = _refined(
-            candidate.on(fold), ordered, network, lambda done: report(done / len(chosen))
+        attempt = _refined(candidate.on(fold), n, lambda done: report(done / len(chosen)))
+        member = _on_all(
+            attempt, candidate.parameters, ordered, network, fold is split and held_out.has_dead_sensor
         )
+        if learns_in_fit(network.metadata) and (drifting := _drifting(attempt)):
+            whole = replace(attempt, member=member).on(_whole(fold))
+            attempt, member = drifting, replace(member, model=_drifting_model(whole))
         validated.append(attempt)
         members.append(member)
-    amplitude = _amplitude(validated, network) if folds else 1.0
-    return Learned(tuple(members), amplitude), [candidate.design for candidate in chosen]
+    learned = Learned(
+        tuple(members),
+        variance_factor=_variance_factor(validated, network) if held_out.masks else 1.0,
+        recalibration="current",
+        single_precision=n >= _SINGLE_PRECISION_VERTICES,
+    )
+    return learned, [candidate.design for candidate in chosen]
 
 
-def _refined(
-    best: Attempt, ordered: Samples, network: Network, report: Callable[[float], object]
-) -> tuple[Attempt, Member]:
-    """The best attempt, which never saw its held-out samples, and the final member."""
-    n, target, sampling_error = network.n, best.parameters, 0.5 / math.sqrt(len(best.fold.held))
+def _refined(best: Attempt, n: int, report: Callable[[float], object]) -> Attempt:
+    """Free the covariance from the graph's model, step by step, while the held-out error falls."""
+    target, sampling_error = best.parameters, 0.5 / math.sqrt(len(best.fold.held))
     for step, strength in enumerate(STRENGTHS if len(best.fold.kept) >= _ENOUGH_FOR_COVARIANCE * n else ()):
         before, attempt = best.loss, best.unstructured_step(target, strength, 1.7 if step else 1.0)
         report(4.0 / len(STRENGTHS))
@@ -82,41 +95,52 @@ def _refined(
         best = attempt
         if step and attempt.loss > 0.99 * before:
             break
-    standardiser = best.member.standardiser.with_profiles_from(ordered, network).with_new_levels(
-        ordered, network
-    )
-    final = best.member
-    if (
-        network.metadata.window is None
-        and len(best.fold.kept) >= 4 * _ANCHOR_SPACING * n
-        and (drifting := _drifting(best))
-    ):
-        best, final = drifting, drifting.member
-    elif best.member.strength < math.inf:
-        whole = Fold(concatenate([best.fold.kept, best.fold.held]).sorted(), best.fold.held)
-        final = best.on(whole, standardiser).unstructured_step(target, best.member.strength).member
-    return best, replace(final, standardiser=standardiser)
+    return best
 
 
-def _drifting(attempt: Attempt) -> Attempt | None:
-    """A covariance for each window of time, shrunk toward the overall one; None if that is no better."""
+def _on_all(best: Attempt, target: Parameters, ordered: Samples, network: Network, relevel: bool) -> Member:
+    """The final member, which has learned from the held-out samples too."""
+    standardiser = best.member.standardiser.with_profiles_from(ordered, network)
+    whole = best.on(_whole(best.fold), standardiser.with_new_levels(ordered, network))
+    if best.member.strength < math.inf:
+        whole = whole.unstructured_step(target, best.member.strength)
+    # A wrong level is a bias throughout a long outage. Each round is a step of expectation-maximisation.
+    for _ in range(2 * relevel):
+        whole = whole.on(whole.fold, whole.relevelled(network))
+    return whole.member
+
+
+def _whole(fold: Fold) -> Fold:
+    return Fold(concatenate([fold.kept, fold.held]).sorted(), fold.held)
+
+
+def _drifting_model(attempt: Attempt) -> Model:
+    """A covariance for each window of time, shrunk toward the overall one."""
     kept, overall, dynamics = attempt.scores, attempt.parameters, attempt.member.model.dynamics
     count = len(kept) // (_ANCHOR_SPACING * len(overall.noise))
     anchors = np.unique(np.quantile(kept.time, np.linspace(0, 1, count + 1)))
     if len(anchors) < 2:
-        return None
+        return attempt.member.model
     stretches = np.split(np.arange(len(kept)), np.searchsorted(kept.time, anchors[1:-1]))
-    scores = [score(overall.smoother(dynamics, kept[rows], rough=True)) for rows in stretches]
+    scores = [score(overall.smoother(dynamics, kept[rows], single_precision=True)) for rows in stretches]
     around = [scores[0], *(before + after for before, after in pairwise(scores)), scores[-1]]
     local = [improve_unstructured(overall, overall, _DRIFT_STRENGTH, one, _DRIFT_STRIDE) for one in around]
     # Well beyond the training samples, the overall covariance is the better guess.
     reach = np.diff(anchors).min()
     anchors = np.concatenate([anchors[:1] - reach, anchors, anchors[-1:] + reach])
-    model = Model(dynamics, anchors, (overall, *local, overall))
+    return Model(dynamics, anchors, (overall, *local, overall))
+
+
+def _drifting(attempt: Attempt) -> Attempt | None:
+    """With a covariance that drifts; None if the samples are too few for one, or it is no better."""
+    kept = attempt.fold.kept
+    if (count := len(kept) // (_ANCHOR_SPACING * len(attempt.parameters.noise))) < 4:
+        return None
+    model = _drifting_model(attempt)
     # Each window that is asked costs a pass of the filter, and a part of the span is enough to tell.
     held = attempt.fold.held
     some = (
-        (np.searchsorted(anchors, held.time) % 8 // 3 == 1)
+        (np.searchsorted(model.anchors, held.time) % 8 // 3 == 1)
         | (count <= 8)
         | (len(kept) <= _MOST_TO_JUDGE_WHOLE)
     )
@@ -126,19 +150,16 @@ def _drifting(attempt: Attempt) -> Attempt | None:
     return drifting if some.any() and drifting.loss < 0.997 * attempt.errors[some].mean() else None
 
 
-def _amplitude(attempts: list[Attempt], network: Network) -> float:
+def _variance_factor(attempts: list[Attempt], network: Network) -> float:
     """Several attempts are only averaged where they share one small fold."""
-    fold, n = attempts[0].fold, network.n
-    if window := window_length(fold.kept, network.metadata.window):
-        fold = affordable(fold, n * attempts[0].member.model.dynamics.size, _CALIBRATION_WORK, n)
-    held = fold.held[attempts[0].member.standardiser.known[fold.held.vertex]]
-    if 2 * len(held) < len(fold.held) or (not window and few_blackouts([fold])):
+    fold, first = attempts[0].fold, attempts[0].member
+    if windows := Windows.of(fold.kept, network.metadata):
+        fold = affordable(fold, network.n * first.model.dynamics.size, _CALIBRATION_WORK, network.n)
+    held = fold.held[first.standardiser.scaling.known[fold.held.vertex]]
+    if 2 * len(held) < len(fold.held) or (not windows and few_blackouts([fold])):
         return math.nan
-    if window:
-        posteriors = [MemberPosterior.isolated(one.member, fold.kept, window) for one in attempts]
+    if windows:
+        posteriors = [MemberPosterior.isolated(one.member, fold.kept, windows) for one in attempts]
     else:
         posteriors = [one.posterior for one in attempts]
-    mean, signal, noise = average(posteriors, held.vertex, held.time, True)
-    return float(
-        variance_factor(mean - held.value, signal + noise) ** (len(held) / (len(held) + _PRIOR_ERRORS))
-    )
+    return calibrate(partial(held_out_errors, posteriors), [held], prior_errors=_PRIOR_ERRORS)

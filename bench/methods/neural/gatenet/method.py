@@ -12,6 +12,8 @@ from torch import nn
 from bench.errors import InputError, TooLargeError, UnsupportedError, require_count
 from bench.graphs import Adjacency
 from bench.metadata import Metadata
+from bench.methods import archive
+from bench.methods.migrations.content import network_state
 from bench.methods.neural.gatenet.cells import Cells
 from bench.methods.neural.gatenet.network import GatingNetwork
 from bench.methods.neural.gatenet.statistics import separations
@@ -21,9 +23,9 @@ from bench.methods.neural.module import ImputationModule
 from bench.methods.neural.settings import trainer_settings
 from bench.methods.neural.windows import Windows
 from bench.samples import Samples
-from bench.tuning.scaling import Scaling
+from bench.transforms.pooled_scaling import VariableScaling
+from bench.tuning.windows import steps_at_once
 
-FORMAT_VERSION = 1
 #: Every pair of sensors has weights, so beyond these an update would take seconds.
 MAX_SENSORS, MAX_VERTICES = 600, 2000
 #: With fewer steps than this there is nothing to learn about time.
@@ -81,7 +83,7 @@ class GateNet(NeuralImputer):
         scaling, edges = self._trained_scaling, self._adjacency.tocoo()
         facts = {name: getattr(self.metadata, name) for name in _METADATA}
         parts = {
-            "format_version": FORMAT_VERSION,
+            "format_version": archive.FORMAT_VERSION,
             "seed": self.seed,
             "step": self._step,
             "window": self._window,
@@ -90,6 +92,7 @@ class GateNet(NeuralImputer):
             "scale": scaling.scale,
             "known": scaling.known,
             "factor": self._factor,
+            "recalibration": self._recalibration,
             "trained_times": self._trained_times,
             "edges": edges.coords,
             "edge_weights": edges.data,
@@ -103,8 +106,7 @@ class GateNet(NeuralImputer):
     def from_state(cls, arrays: Mapping[str, np.ndarray]) -> Self:
         """The tuned method that gave this `state`, ready for `fit`."""
         try:
-            if int(arrays["format_version"]) > FORMAT_VERSION:
-                raise InputError("it was saved by a later release; upgrade ggsp-bench")
+            arrays = network_state(arrays, archive.checked_version(arrays, "it"))
             method = cls()
             method._restore(arrays)
         except (LookupError, RuntimeError, TypeError, ValueError) as error:
@@ -118,7 +120,8 @@ class GateNet(NeuralImputer):
         self.metadata = Metadata(**{name: array.tolist() for name, array in named("metadata.").items()})
         self.seed, self._window, self._batch_size = (int(arrays[k]) for k in ("seed", "window", "batch_size"))
         self._step, self._factor = float(arrays["step"]), float(arrays["factor"])
-        self._trained_scaling = Scaling(arrays["level"], arrays["scale"], arrays["known"])
+        self._recalibration = str(arrays["recalibration"])
+        self._trained_scaling = VariableScaling(arrays["level"], arrays["scale"], arrays["known"])
         self._trained_times, n = arrays["trained_times"], len(arrays["level"])
         self._adjacency = sparse.csr_array((arrays["edge_weights"], tuple(arrays["edges"])), shape=(n, n))
         self._cells, self._width = Cells.of(self.metadata, n), arrays["network.embedding"].shape[-1]
@@ -143,7 +146,7 @@ class GateNet(NeuralImputer):
                 f"GateNet needs readings at {_FEWEST_STEPS} time steps or more, not {steps}"
             )
         width, batch_size, self._max_updates = self._given_sizes
-        window, limits = self.metadata.window or self._given_window, trainer_settings(self.trainer)
+        window, limits = steps_at_once(self.metadata, self._given_window), trainer_settings(self.trainer)
         self._width = width or 16 * round(2 * n_variables**0.3)
         fitting = round(_BATCH_STATE / (self._width * n_sensors * window))
         self._batch_size = batch_size or min(max(fitting, 1), _LARGEST_BATCH)

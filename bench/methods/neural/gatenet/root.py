@@ -1,10 +1,12 @@
-"""A square root for skewed variables, such as counts and concentrations, whose errors grow with them."""
+"""`bench.transforms.root` as a layer, so that the loss is in the data's units and gradients pass through."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-#: A variable with less skewness than this is left as it is.
-_SKEWED = 1.0
+from bench.samples import Samples
+from bench.transforms import root as transform
+
 #: In standard deviations. This close to the lowest reading the root is nearly straight, not steep.
 _SHIFT = 0.05
 
@@ -28,9 +30,9 @@ class Root(nn.Module):
         """From centred training readings."""
         for variable, (table, seen) in enumerate(zip(value, mask, strict=True)):
             known = seen.flatten(1).any(1)
-            if not _skewness(table[seen]) > _SKEWED:
-                continue
             lowest = table.where(seen, torch.inf).amin((1, 2), keepdim=True)
+            if not known.any() or not _is_steadied(table - lowest, seen):
+                continue
             lowest[~known] = lowest[known].median()
             root = _root(table - lowest) * seen
             level = root.sum((1, 2), keepdim=True) / seen.sum((1, 2), keepdim=True)
@@ -54,5 +56,8 @@ def _root(excess: Tensor) -> Tensor:
     return excess.sign() * ((excess.abs() + _SHIFT).sqrt() - _SHIFT**0.5)
 
 
-def _skewness(centred: Tensor) -> Tensor:
-    return centred.pow(3).mean() / centred.square().mean() ** 1.5
+def _is_steadied(excess: Tensor, seen: Tensor) -> bool:
+    """By the rule that every method's square root follows. The tensors are (S, 1, steps)."""
+    samples = Samples.from_grid(excess.where(seen, torch.nan)[:, 0].T.numpy())
+    variable = np.zeros(len(excess), dtype=np.int64)
+    return bool(transform.Root(np.full(len(excess), _SHIFT)).steadies(samples, variable)[0])

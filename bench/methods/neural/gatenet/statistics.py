@@ -11,6 +11,7 @@ from torch import Tensor
 from bench.graphs import Adjacency
 from bench.methods.neural.gatenet.cells import Cells
 from bench.samples import Floats
+from bench.transforms.profiles import harmonic_profiles
 
 _HARMONICS = 12
 #: The columns of `daily_basis`.
@@ -30,13 +31,9 @@ def daily_basis(calendar: Tensor) -> Tensor:
 
 def daily_profiles(value: Tensor, seen: Tensor, calendar: Tensor) -> Tensor:
     """(series, N_BASIS) ridge coefficients of (series, steps) readings. Quick waves are shrunk the most."""
-    basis = daily_basis(calendar).double()
-    ridge = torch.diag(2.0 + torch.arange(N_BASIS) % (N_BASIS // 2))
-    fits = [
-        torch.linalg.solve(basis[rows].T @ basis[rows] + ridge, basis[rows].T @ series[rows].double())
-        for series, rows in zip(value, seen, strict=True)
-    ]
-    return torch.stack(fits).float()
+    penalty = 2.0 + np.arange(N_BASIS) % (N_BASIS // 2)
+    basis = daily_basis(calendar).double().numpy()
+    return torch.tensor(harmonic_profiles(value.double().numpy(), seen.numpy(), basis, penalty)).float()
 
 
 def difference_variance(value: Tensor, seen: Tensor, prior: Tensor | float) -> Tensor:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bench.arrays import groups
 from bench.kernels import Matern, Spectrum
-from bench.methods.kernel.learned.network import Network
+from bench.network import Network
 from bench.samples import Bools, Floats, Ints
 
 #: With fewer known levels, a kernel that extrapolates could win by chance.

@@ -1,11 +1,13 @@
-"""The graph that readings suggest, for when the user has none."""
+"""Graphs from the correlations between series, for when nothing else is known of their links."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bench.arrays import group_means
-from bench.graphs import Adjacency, edge_list_graph
+from bench.errors import InputError, require_number
+from bench.graphs.adjacency import Adjacency, as_adjacency, edge_list_graph
 from bench.samples import Floats, Ints, Samples, typical_gap
 
 _NEIGHBOURS = 5
@@ -16,6 +18,25 @@ _ALL_PAIRS = 4000
 _PARTITIONS = 3
 
 
+def correlation_graph(signals: ArrayLike, threshold: float = 0.5) -> Adjacency:
+    """The (N, N) adjacency matrix that joins the columns of a complete (steps, N) table of `signals`.
+
+    An edge's weight is the columns' correlation, and it is left out unless that is above `threshold`.
+
+    >>> correlation_graph([[0, 0, 2], [1, 2, 1], [2, 4, 0]]).toarray().round(3).tolist()
+    [[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]]
+    """
+    require_number("threshold", threshold, high=1, allow_low=True)
+    table = np.asarray(signals, dtype=float)
+    if table.ndim != 2 or not np.isfinite(table).all():
+        raise InputError("signals must be a (steps, vertices) table with no NaN or infinite values")
+    varies = np.ptp(table, axis=0) > 0
+    scores = (table - table.mean(axis=0)).T / np.where(varies, table.std(axis=0), np.inf)[:, None]
+    seen = np.ones_like(scores)
+    correlation = _correlations(scores, seen, scores, seen)
+    return as_adjacency(np.where(correlation > threshold, correlation, 0.0))
+
+
 def graph_from_readings(samples: Samples, n_vertices: int) -> Adjacency:
     """Join each series to the few that it correlates with best, beyond what chance would give.
 
@@ -23,11 +44,10 @@ def graph_from_readings(samples: Samples, n_vertices: int) -> Adjacency:
     """
     scores = _standard_scores(samples, n_vertices)
     seen, scores = (~np.isnan(scores)).astype(np.float32), np.nan_to_num(scores).astype(np.float32)
-    squares = scores**2
     pairs, weights = [], []
     for block, among in _comparisons(scores):
-        energy = (squares[block] @ seen[among].T) * (seen[block] @ squares[among].T)
-        correlation = scores[block] @ scores[among].T / np.sqrt(np.maximum(energy, 1e-12))
+        correlation = _correlations(scores[block], seen[block], scores[among], seen[among])
+        # By chance, r^2 is about one over the number of shared steps.
         correlation[(correlation**2 * (seen[block] @ seen[among].T) < 4) | (block[:, None] == among)] = 0
         count = min(_NEIGHBOURS, len(among))
         best = np.argpartition(-correlation, count - 1, axis=1)[:, :count]
@@ -35,6 +55,15 @@ def graph_from_readings(samples: Samples, n_vertices: int) -> Adjacency:
         weights.append(np.take_along_axis(correlation, best, axis=1).clip(0, 1).ravel() ** 2)
     edges, weight = _strongest(np.vstack(pairs), np.hstack(weights), n_vertices)
     return edge_list_graph(n_vertices, edges, weight)
+
+
+def _correlations(scores: Floats, seen: Floats, other_scores: Floats, other_seen: Floats) -> Floats:
+    """Between the rows of two tables of standard scores, each pair over the steps that both have seen.
+
+    `seen` is 1 at a reading. Elsewhere it is 0, and so is the score.
+    """
+    energy = (scores**2 @ other_seen.T) * (seen @ (other_scores**2).T)
+    return scores @ other_scores.T / np.sqrt(np.maximum(energy, 1e-12))
 
 
 def _comparisons(scores: Floats) -> Iterator[tuple[Ints, Ints]]:

@@ -1,32 +1,26 @@
-"""Each vertex's usual course over a day, a week or a year, of any shape.
+"""The layers of detail that a profile is made of, each from the samples of the *other* cycles.
 
-The profile in one cycle is always made from the *other* cycles. So what is left of a sample is as large as
-what is left of a value that was never seen, and a regression can honestly weigh several layers of detail:
-a smooth shape, its finer points, working days apart, each weekday, nearby cycles, and similar vertices.
+So what is left of a sample is as large as what is left of a value that was never seen, and a regression can
+honestly weigh the layers: a smooth shape, its finer points, working days apart, each weekday, nearby cycles,
+and similar vertices.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.optimize import lsq_linear
 
-from bench.arrays import batches, group_means, groups
-from bench.methods.kernel.learned.kriging import kriging_weights
-from bench.methods.kernel.learned.network import Network
+from bench.arrays import batches, group_means, vertex_moments
+from bench.network import Network
 from bench.samples import Floats, Ints, Samples
+from bench.transforms.kriged_levels import kriging_weights
 from bench.tuning.periods import Cycle
-from bench.tuning.scaling import vertex_moments
+from bench.tuning.windows import learns_in_fit
 
 #: A day changes kind, as a holiday does, only if the other kind leaves under this share of its error.
 _OTHER_KIND = 0.6
-#: With fewer samples, a variable's own weights on the layers would fit noise.
-_ENOUGH_FOR_OWN_WEIGHTS = 500
-#: The weights are steady on this many samples.
-_MOST_TO_WEIGH = 150_000
 #: Nearby cycles count for exp(-distance / this), up to three times as far.
 _NEARBY = 4
 _SIMILAR = 10
@@ -39,7 +33,7 @@ class Layers:
 
     def __init__(self, cycle: Cycle, samples: Samples, network: Network) -> None:
         self.cycle, n = cycle, network.n
-        self._nearby = network.metadata.window is None
+        self._nearby = learns_in_fit(network.metadata)
         sizes, mean, variance = vertex_moments(samples.vertex, samples.value, n)
         self.scale = np.sqrt(variance)
         self.fill = None if sizes.all() else kriging_weights(mean, sizes > 0, network)[0]
@@ -177,70 +171,3 @@ def _similar(shapes: Floats) -> tuple[Floats, Floats]:
     weight = (correlation >= np.maximum(threshold, 0.5)) / (1.02 - correlation)
     weight /= np.maximum(weight.sum(axis=0), 1e-12)
     return weight.astype(np.float32), (weight * correlation * size / size[:, None]).astype(np.float32)
-
-
-@dataclass(frozen=True, eq=False)
-class Profile:
-    layers: Layers
-    weights: Floats  # (layers, N)
-
-    def at(self, vertex: Ints, time: Floats) -> Floats:
-        """Straight between the middles of two bins."""
-        if not len(vertex):
-            return np.empty(0)
-        position = self.layers.cycle.position(time)
-        left = np.floor(position).astype(np.int64)
-        between = np.flatnonzero(share := position - left)
-        bins, vertices = np.append(left, left[between] + 1), np.append(vertex, vertex[between])
-        profile, right = np.split(
-            self.layers.gather(vertices, bins, self.weights)[:, 0].astype(float), [len(left)]
-        )
-        profile[between] += share[between] * (right - profile[between])
-        return profile
-
-
-def fit_profile(cycle: Cycle, ordered: Samples, network: Network) -> tuple[Profile, float]:
-    """The profile, and its worth: the share of the variance or, if more, of the innovations that it explains.
-
-    Least squares would spend the layers on slow changes, which the kernel follows anyway. So it is done
-    on the innovations of a first-order autoregression, as in Cochrane and Orcutt's method.
-    """
-    layers = Layers(cycle, ordered, network)
-    bins = np.round(cycle.position(ordered.time)).astype(np.int64)
-    stride = -(-len(ordered) // _MOST_TO_WEIGH)
-    rows = np.flatnonzero(
-        bins // cycle.phases // (8 if stride > 1 else 1) % stride == bins[0] // cycle.phases // 8 % stride
-    )
-    rows = rows[np.argsort(ordered.vertex[rows], kind="stable")]
-    vertex, y = ordered.vertex[rows], layers.scores(ordered)[rows]
-    x, lag = layers.gather(vertex, bins[rows]).astype(float), np.diff(bins[rows], prepend=0)
-    lag = np.where(np.diff(vertex, prepend=-1) == 0, np.maximum(lag, 0.5), np.inf)
-    variable, left = network.variable[vertex], y
-    for _ in range(2):
-        close = lag <= np.median(lag)
-        memory = group_means(variable[close], (left * np.roll(left, 1))[close], network.n)
-        memory /= group_means(variable, left**2, network.n) + 1e-12
-        carried = (memory.clip(0, 0.98)[variable] ** (1 / min(np.median(lag), 1e9))) ** lag
-        white = np.column_stack([x, y])
-        white = (white - carried[:, None] * np.roll(white, 1, axis=0)) / np.sqrt(1 - carried**2)[:, None]
-        weights = np.tile(_bounded_fit(white), (network.n, 1))
-        for k, own in groups(variable):
-            if _ENOUGH_FOR_OWN_WEIGHTS <= len(own) < len(white):
-                weights[network.variable == k] = _bounded_fit(white[own])
-        left = y - np.einsum("ij,ij->i", x, weights[vertex])
-    innovation = white[:, -1] - np.einsum("ij,ij->i", white[:, :-1], weights[vertex])
-    worth = [
-        1 - after @ after / (before @ before + 1e-12)
-        for after, before in ((left, y), (innovation, white[:, -1]))
-    ]
-    return Profile(layers, weights.T), float(max(worth)) * bool(y.any())
-
-
-def _bounded_fit(table: Floats) -> Floats:
-    """Of the last column on the others. A negative weight would only exploit that a cycle was left out."""
-    gram = table.T @ table
-    # As if a few more samples had shown each layer to be of no use.
-    root = np.linalg.cholesky(
-        gram[:-1, :-1] + (10 * gram.diagonal()[:-1] / len(table) + 1e-9) * np.eye(len(gram) - 1)
-    )
-    return lsq_linear(root.T, np.linalg.solve(root, gram[:-1, -1]), (0.0, 1.2), method="bvls").x

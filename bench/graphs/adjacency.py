@@ -5,15 +5,12 @@ from __future__ import annotations
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bench.errors import InputError, require_number
-
-__all__ = ["as_adjacency", "correlation_graph", "edge_list_graph", "knn_graph", "threshold_graph"]
+from bench.errors import InputError
 
 Adjacency: TypeAlias = sparse.csr_array
-EARTH_RADIUS_KM = 6371.0088
 
 
 def as_adjacency(graph: Any) -> Adjacency:
@@ -78,74 +75,6 @@ def edge_list_graph(n_vertices: int, edges: ArrayLike, weights: ArrayLike | None
     return as_adjacency(upper + upper.T)
 
 
-def knn_graph(coords: ArrayLike, k: int, *, latlon: bool = False, weighted: bool = False) -> Adjacency:
-    """The (N, N) adjacency matrix that joins each of the (N, D) `coords` to its k nearest, both ways.
-
-    With `latlon`, the points are latitudes and longitudes in degrees, and distances are great circles.
-    With `weighted`, an edge of length d weighs exp(-d^2 / s^2), where s is the mean of each vertex's
-    k + 1 smallest distances, its own zero included.
-
-    >>> knn_graph([[0.0], [1.0], [5.0]], k=1).toarray().tolist()
-    [[0.0, 1.0, 0.0], [1.0, 0.0, 1.0], [0.0, 1.0, 0.0]]
-    """
-    from scipy.spatial import KDTree
-
-    require_number("k", k)
-    points = euclidean_points(coords, latlon)
-    n, k = len(points), min(int(k), len(points) - 1)
-    chord, nearest = KDTree(points).query(points, k=list(range(1, k + 2)))
-    length = _arc(chord) if latlon else chord
-    weights = np.exp(-((length / (length.mean() or 1.0)) ** 2)) if weighted else np.ones_like(length)
-    # Among identical points a vertex need not come first in its own list, so loops go later.
-    return edge_list_graph(
-        n, np.column_stack([np.repeat(np.arange(n), k + 1), nearest.ravel()]), weights.ravel()
-    )
-
-
-def threshold_graph(coords: ArrayLike, radius: float, *, latlon: bool = False) -> Adjacency:
-    """The (N, N) adjacency matrix that joins those of the (N, D) `coords` that are at most `radius` apart.
-
-    With `latlon`, the points are latitudes and longitudes in degrees, and the radius is in kilometres.
-
-    >>> threshold_graph([[48.86, 2.35], [51.51, -0.13], [40.71, -74.01]], 400, latlon=True).toarray().tolist()
-    [[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]]
-    """
-    from scipy.spatial import KDTree
-
-    require_number("radius", radius, allow_low=True)
-    points = euclidean_points(coords, latlon)
-    if latlon:
-        radius = 2 * EARTH_RADIUS_KM * np.sin(min(radius / (2 * EARTH_RADIUS_KM), np.pi / 2))
-    return edge_list_graph(len(points), KDTree(points).query_pairs(radius, output_type="ndarray"))
-
-
-def correlation_graph(signals: ArrayLike, threshold: float = 0.5) -> Adjacency:
-    """The (N, N) adjacency matrix that joins the columns of a complete (steps, N) table of `signals`.
-
-    An edge's weight is the columns' correlation, and it is left out unless that is above `threshold`.
-
-    >>> correlation_graph([[0, 0, 2], [1, 2, 1], [2, 4, 0]]).toarray().round(3).tolist()
-    [[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]]
-    """
-    require_number("threshold", threshold, high=1, allow_low=True)
-    table = np.asarray(signals, dtype=float)
-    if table.ndim != 2 or not np.isfinite(table).all():
-        raise InputError("signals must be a (steps, vertices) table with no NaN or infinite values")
-    centred = table - table.mean(axis=0)
-    unit = centred / np.where(np.ptp(table, axis=0) > 0, np.linalg.norm(centred, axis=0), np.inf)
-    correlation = unit.T @ unit
-    return as_adjacency(np.where(correlation > threshold, correlation, 0.0))
-
-
-def distances(coords: ArrayLike, *, latlon: bool = False) -> NDArray[np.float64]:
-    """All (N, N) distances: great-circle kilometres with `latlon`, else Euclidean."""
-    from scipy.spatial.distance import cdist
-
-    points = euclidean_points(coords, latlon)
-    chord = cdist(points, points)
-    return _arc(chord) if latlon else chord
-
-
 def laplacian(adjacency: Adjacency, *, normalized: bool = False) -> sparse.csr_array:
     """D - A, or D^-1/2 (D - A) D^-1/2. An isolated vertex has a zero row in both."""
     degree = adjacency.sum(axis=1)
@@ -169,21 +98,3 @@ def _from_networkx(graph: Any) -> Any:
     if n == 0 or set(graph.nodes) != set(range(n)):
         raise InputError("a networkx graph needs nodes 0..N-1; see networkx.convert_node_labels_to_integers")
     return networkx.to_scipy_sparse_array(graph, nodelist=range(n), dtype=float)
-
-
-def euclidean_points(coords: ArrayLike, latlon: bool) -> NDArray[np.float64]:
-    """Euclidean points; on the sphere, chords order pairs just as great circles do."""
-    points = np.asarray(coords, dtype=float)
-    if points.ndim != 2 or len(points) == 0 or not np.isfinite(points).all():
-        raise InputError("coordinates must be an (N, D) array with no NaN or infinite values")
-    if not latlon:
-        return points
-    if points.shape[1] != 2 or np.abs(points[:, 0]).max() > 90:
-        raise InputError("coordinates must be (latitude, longitude) in degrees, with latitude in -90..90")
-    lat, lon = np.radians(points).T
-    unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    return EARTH_RADIUS_KM * unit
-
-
-def _arc(chord: NDArray[np.float64]) -> NDArray[np.float64]:
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS_KM), 1.0))

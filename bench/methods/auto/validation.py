@@ -1,0 +1,60 @@
+"""The errors on held-out samples: what a blend is chosen by, and what is announced."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.samples import Bools, Floats, Ints, Samples, concatenate, typical_gap
+from bench.tuning.error_curve import distance_to_readings
+from bench.tuning.holdout import Fold
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOutSamples:
+    """Those of several folds in turn. Each array has an entry for each."""
+
+    samples: Samples
+    #: Whether its vertex was silent among the samples that it was estimated from.
+    silent: Bools
+    #: A number that it shares with those whose errors go with its own: one gap's, or one silent vertex's.
+    gap: Ints
+    #: In time, to the nearest of those samples at its vertex.
+    distance: Floats
+
+    @classmethod
+    def of(cls, folds: list[Fold]) -> "HeldOutSamples":
+        silent = [~np.isin(fold.held.vertex, fold.kept.vertex) for fold in folds]
+        gaps, first = [], 0
+        for fold, alone in zip(folds, silent, strict=True):
+            gaps.append(first + _gap_numbers(fold.held, alone, typical_gap(fold.kept)))
+            first = gaps[-1].max()
+        distance = [distance_to_readings(fold.kept, fold.held.vertex, fold.held.time) for fold in folds]
+        held = concatenate([fold.held for fold in folds])
+        return cls(held, np.concatenate(silent), np.concatenate(gaps), np.concatenate(distance))
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """Errors at held-out samples, with the weights under which they stand for those in the real gaps."""
+
+    vertex: Ints
+    error: Floats
+    weight: Floats
+
+    def __getitem__(self, rows: Ints) -> "Validation":
+        return Validation(self.vertex[rows], self.error[rows], self.weight[rows])
+
+    @property
+    def mae(self) -> float:
+        return float(np.average(np.abs(self.error), weights=self.weight))
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.average(self.error**2, weights=self.weight)))
+
+
+def _gap_numbers(held: Samples, silent: Bools, usual_gap: float) -> Ints:
+    """From 1: which run of consecutive samples at one vertex each is in."""
+    order = np.lexsort((held.time, held.vertex))
+    after_a_pause = (np.diff(held.time[order], prepend=0) > 1.5 * usual_gap) & ~silent[order]
+    return np.cumsum((np.diff(held.vertex[order], prepend=-1) != 0) | after_a_pause)[np.argsort(order)]
