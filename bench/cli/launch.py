@@ -18,7 +18,7 @@ from bench.cli.unused import refuse_unused
 from bench.errors import BenchError, InputError, require_flag
 from bench.results.store import prepare_folder
 from bench.runner.faults import reason
-from bench.runner.source import forget_sources
+from bench.source.files import forget_sources
 
 
 def launch(command: Command) -> int:

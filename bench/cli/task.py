@@ -34,10 +34,10 @@ from bench.runner.faults import FAULTS, Stopped, pass_on_interruption, reason, s
 from bench.runner.identity import metric_source
 from bench.runner.job import Job, JobResult
 from bench.runner.run import run_job
-from bench.runner.source import watch_loading
 from bench.runner.summary import job_line, title
 from bench.runner.tracking import LoggerTracker, Tracker
 from bench.runner.wandb import WandbTracker
+from bench.source.files import watch_loading
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from bench.files import write_atomically
 from bench.results.records import Run
-from bench.runner.executed import is_users
 from bench.runner.identity import method_files
+from bench.source.executed import is_users
 
 
 def remember_code(results_dir: Path, run: Run, also: frozenset[Path]) -> None:

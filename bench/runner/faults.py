@@ -12,7 +12,7 @@ from types import FrameType
 
 from bench.errors import BenchError, UnsupportedError
 from bench.results.records import TrialResult
-from bench.runner.executed import is_users
+from bench.source.executed import is_users
 
 #: What a method or a loader may raise without ending a sweep. Research code does call sys.exit.
 FAULTS = (Exception, SystemExit)

@@ -15,7 +15,7 @@ from bench.results.versions import config_targets, flattened
 from bench.runner.fingerprint import fingerprint, places_digest
 from bench.runner.job import Component, Job, Training
 from bench.runner.provenance import versions
-from bench.runner.source import files_hash, is_users_module, source_files, source_hash
+from bench.source.files import files_hash, is_users_module, source_files, source_hash
 
 #: The protocol's code is all that a run imports, but for the methods and for the code that keeps its books.
 _NOT_PROTOCOL = (

@@ -13,8 +13,8 @@ from bench.protocol import Protocol, evaluate, tune_once
 from bench.protocol.masks import Given
 from bench.runner.faults import pass_on_stop
 from bench.runner.seeds import seed_globals
-from bench.runner.source import source_hash
 from bench.samples import Samples
+from bench.source.files import source_hash
 from bench.tuning.holdout import Plan, hold_out
 
 

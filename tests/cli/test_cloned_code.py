@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from bench import load_results
-from bench.runner import source
+from bench.source import files
 
 LOAD_BY_PATH = """
 spec = importlib.util.spec_from_file_location("anything", "clone/model.py")
@@ -69,7 +69,7 @@ def anew(command, calls, monkeypatch, tmp_path):
         sys.path[:] = path
         sys.path_importer_cache.clear()
         importlib.invalidate_caches()
-        source._loaded_by.clear()
+        files._loaded_by.clear()
         assert done.code == 0, done.err
         return calls()[1]
 

@@ -57,7 +57,7 @@ SCRIPT = """
 import json, sys
 from pathlib import Path
 from bench.runner.identity import protocol_source
-from bench.runner.source import forget_sources, source_hash
+from bench.source.files import forget_sources, source_hash
 
 def hashes():
     forget_sources()

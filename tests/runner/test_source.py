@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import bench
-from bench.runner.source import forget_sources, source_hash
+from bench.source.files import forget_sources, source_hash
 
 FILES = {
     "mine.py": "import numpy\nimport aid\nfrom kit import Lazy\n"
@@ -52,7 +52,7 @@ def test_a_built_in_method_depends_on_its_solver_and_not_on_its_place_or_its_riv
     for name in ("solvers/brownian.py", "methods/baselines/linear.py", "methods/__init__.py"):
         with (copy / name).open("a") as file:
             file.write("x = 1\n")
-    code = f"from bench.runner.source import *; print(*(source_hash([t]) for t in {targets}))"
+    code = f"from bench.source.files import *; print(*(source_hash([t]) for t in {targets}))"
     edited = subprocess.check_output([sys.executable, "-c", code], cwd=copy.parent, text=True).split()
     forget_sources()
     assert [source_hash([t]) == other for t, other in zip(targets, edited, strict=True)] == [False, True]

@@ -16,6 +16,7 @@ from bench.errors import ConvergenceError, InputError, require_arguments
 from bench.metadata import Metadata
 from bench.methods.neural.module import ImputationModule
 from bench.methods.neural.windows import Batch
+from bench.source.files import is_users_module, source_files
 
 
 def build_network(network: Any, **offered: Any) -> nn.Module:
@@ -63,6 +64,7 @@ def training_key(
     libraries = ("builtins", "abc", "typing", "torch", "pytorch_lightning", "lightning_fabric")
     try:
         files = {Path(inspect.getfile(c)) for c in classes if c.__module__.split(".")[0] not in libraries}
+        files |= source_files(sorted({c.__module__ for c in classes if is_users_module(c.__module__)}))
         sources = sorted(file.read_bytes() for file in files | set(Path(__file__).parent.rglob("*.py")))
     except (OSError, TypeError):
         return None

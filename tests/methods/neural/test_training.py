@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import sys
+import types
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ from torch import nn
 
 from bench import ConvergenceError, InputError, Samples
 from bench.methods import ImputationModule, NeuralImputer
+from bench.source.files import forget_sources
 
 WAVES = Samples.from_grid(np.sin(np.arange(200)[:, None] / 4 + np.arange(3) / 5))
 DDP = {"accelerator": "cpu", "devices": 2, "strategy": "ddp"}
@@ -23,6 +25,13 @@ class Far(torch.nn.Linear):
         super().__init__(3, 3)
     def forward(self, value, mask):
         return super().forward(value)
+"""
+OWN_LOSS = """
+from bench.methods import ImputationModule
+class Own(ImputationModule):
+    def loss(self, batch):
+        from loss_helper import WEIGHT
+        return WEIGHT * super().loss(batch)
 """
 
 
@@ -114,3 +123,25 @@ def test_a_class_that_new_processes_could_not_import_is_refused(tmp_path, monkey
     method.trainer = DDP
     with pytest.raises(InputError, match=r"cannot import far_away\.Far"):
         method.tune(WAVES, None)
+
+
+@pytest.mark.parametrize("name", ["own_loss", "__main__"])
+def test_kept_weights_are_not_reused_once_a_helper_of_the_network_is_edited(tmp_path, monkeypatch, name):
+    monkeypatch.syspath_prepend(tmp_path)
+    forget_sources()
+    (file := tmp_path / "own_loss.py").write_text(OWN_LOSS)
+    module = types.ModuleType(name)
+    module.__file__ = str(file)
+    monkeypatch.setitem(sys.modules, name, module)
+    if name != "__main__":
+        module.__spec__ = importlib.util.spec_from_file_location(name, file)
+    exec(OWN_LOSS, vars(module))
+
+    def reused(helper):
+        (tmp_path / "loss_helper.py").write_text(helper)
+        method = NeuralImputer(Level, module.Own, max_updates=1)
+        method.cache_dir = tmp_path / "weights"
+        return method.tune(WAVES, None).details()["reused_seconds"] > 0
+
+    assert [reused(f"WEIGHT = {weight}") for weight in (1, 1, 2)] == [False, True, False]
+    del sys.modules["loss_helper"]

@@ -11,8 +11,8 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 
-from bench.runner.executed import is_users, listen
-from bench.runner.imports import names_in
+from bench.source.executed import is_users, listen
+from bench.source.imports import names_in
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,8 @@ def is_users_module(dotted: str) -> bool:
 def _top_level(name: str) -> _Module | None:
     if name in sys.stdlib_module_names or not name.isidentifier():
         return None
+    if name == "__main__" and (script := getattr(sys.modules[name], "__file__", None)):  # It has no spec.
+        return _Module(name, Path(script).resolve(), ())
     try:
         spec = find_spec(name)
     except (ImportError, ValueError):
