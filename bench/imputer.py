@@ -17,7 +17,7 @@ from bench.samples import Floats, Samples
 class Imputer(ABC):
     """Reconstructs a signal from noisy samples. Only `fit` and `predict` are required.
 
-    A benchmark passes the graph as a symmetric `scipy.sparse.csr_array`, and fits a deep copy of the
+    A benchmark passes the graph as a `scipy.sparse.csr_array`, and fits a deep copy of the
     tuned method in each trial. Raise `bench.UnsupportedError` to be skipped with a reason.
 
     >>> import numpy as np
@@ -33,6 +33,8 @@ class Imputer(ABC):
 
     #: Set it when `predict(..., return_std=True)` works; a benchmark then scores the intervals.
     provides_std: bool = False
+    #: Set it to be given a directed graph as it is. Otherwise each pair of vertices keeps its larger weight.
+    takes_directed_graph: bool = False
     #: If the method has `sample`, its intervals are scored from this many draws; with 0, from its std.
     scored_draws: int = 100
     #: The source of all the method's randomness. A benchmark sets it before `tune`.

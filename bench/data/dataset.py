@@ -29,7 +29,7 @@ class Dataset:
     """
 
     test: Samples
-    #: A networkx graph or an adjacency matrix; stored as a sparse matrix.
+    #: A networkx graph or an adjacency matrix, which may be directed; stored as a sparse matrix.
     graph: Any
     #: Samples to tune on. Without them, each trial tunes on its own observed samples.
     train: Samples | None = None
@@ -61,7 +61,7 @@ class Dataset:
     mask: str = "random"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "graph", as_adjacency(self.graph))
+        object.__setattr__(self, "graph", as_adjacency(self.graph, directed=True))
         check_observed(self.test, self.n_vertices)
         for split in (self.train, self.validation):
             if split is not None:
@@ -104,7 +104,7 @@ class Dataset:
 
         values: (time, nodes) or (time, nodes, channels), with NaN for a gap. Channel c of node n becomes
             vertex n x channels + c.
-        adjacency: (nodes, nodes), dense or sparse, or a networkx graph. None has no edges.
+        adjacency: (nodes, nodes), dense or sparse, or a networkx graph, directed or not. None has no edges.
         hidden: of the shape of `values`, true at the fixed targets. They are scored in the test split, and
             withheld from the other two.
         split: the shares of training, validation and test, as (0.7, 0.1, 0.2); the rows at which validation

@@ -158,7 +158,9 @@ def _time_axis(times: Any, n_steps: int) -> tuple[Floats, dict[str, Any]]:
 
 def _graph(adjacency: Any, n_nodes: int, n_channels: int) -> Adjacency:
     """Links each channel to the same channel of the node's neighbours."""
-    links = as_adjacency(sparse.csr_array((n_nodes, n_nodes)) if adjacency is None else adjacency)
+    links = as_adjacency(
+        sparse.csr_array((n_nodes, n_nodes)) if adjacency is None else adjacency, directed=True
+    )
     if links.shape[0] != n_nodes:
         raise InputError(
             f"the adjacency matrix has {links.shape[0]} nodes, and values has {n_nodes}; "

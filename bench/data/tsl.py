@@ -13,7 +13,7 @@ from scipy import sparse
 from bench.data.dataset import Dataset
 from bench.data.download import download_folder
 from bench.data.tsl_compat import build, read_hdf
-from bench.errors import BenchError, InputError, require_choice, require_count, require_number
+from bench.errors import BenchError, InputError, require_choice, require_count, require_flag, require_number
 from bench.metadata import Metadata
 from bench.samples import Bools, Floats, Samples
 
@@ -35,6 +35,7 @@ def load(
     threshold: float = 0.1,
     pattern: str | None = None,
     small: bool | None = None,
+    directed: bool = False,
     **arguments: Any,
 ) -> Dataset:
     """One channel of a tsl dataset, with time in Unix seconds where it has dates.
@@ -43,12 +44,14 @@ def load(
     test_share: the last steps, which are the test split. None is the dataset's test months, or else 0.2.
     threshold: similarities under this make no edge.
     pattern: "point" or "block" draws the published targets. None keeps the dataset's `eval_mask`, if any.
+    directed: keep a directed graph as it is, for the networks that can use one.
     small, arguments: for the class's constructor. `small` picks AirQuality's 36 stations in Beijing.
     """
     if test_share is not None:
         require_number("test_share", test_share, high=1)
     require_count("channel", channel, low=0)
     require_number("threshold", threshold, allow_low=True)
+    require_flag("directed", directed)
     if pattern is not None:
         require_choice("pattern", pattern, _PATTERNS)
     if small is not None:
@@ -64,7 +67,7 @@ def load(
     dated = isinstance(index, pd.DatetimeIndex)
     times = index.to_numpy("datetime64[ns]") if dated else np.arange(len(table))
     in_test = _test_steps(source, test_share)
-    graph, notes = _graph(source, threshold, training_steps=int(in_test.argmax()))
+    graph, notes = _graph(source, threshold, training_steps=int(in_test.argmax()), directed=directed)
 
     train, test = table[~in_test], table[in_test]
     protocol: dict[str, Any] = {}
@@ -137,7 +140,7 @@ def _eval_mask(source: Any, pattern: str | None) -> Bools | None:
     return drawn.astype(bool)
 
 
-def _graph(source: Any, threshold: float, training_steps: int) -> tuple[Any, tuple[str, ...]]:
+def _graph(source: Any, threshold: float, training_steps: int, directed: bool) -> tuple[Any, tuple[str, ...]]:
     # Elergone's graph comes from its readings, and must not come from those of the test split.
     from_readings = "trainlen" in inspect.signature(source.compute_similarity).parameters
     try:
@@ -154,8 +157,10 @@ def _graph(source: Any, threshold: float, training_steps: int) -> tuple[Any, tup
     weights = np.asarray(weights)
     if np.allclose(weights, weights.T):
         return (weights + weights.T) / 2, ()
+    if directed:
+        return weights, ()
     return np.maximum(weights, weights.T), (
-        "The directed graph is symmetrised: each pair keeps its larger weight.",
+        "The directed graph is symmetrised: each pair keeps its larger weight. data.directed=true keeps it.",
     )
 
 

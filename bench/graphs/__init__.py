@@ -4,6 +4,7 @@ from bench.graphs.adjacency import Adjacency as Adjacency
 from bench.graphs.adjacency import as_adjacency, edge_list_graph
 from bench.graphs.adjacency import laplacian as laplacian
 from bench.graphs.adjacency import same_graph as same_graph
+from bench.graphs.adjacency import undirected as undirected
 from bench.graphs.correlation import correlation_graph
 from bench.graphs.places import distances as distances
 from bench.graphs.places import euclidean_points as euclidean_points

@@ -1,4 +1,4 @@
-"""Build and check graphs. Inside the package a graph is a symmetric sparse adjacency matrix."""
+"""Build and check graphs. Inside the package a graph is a sparse adjacency matrix, symmetric unless said."""
 
 from __future__ import annotations
 
@@ -13,10 +13,11 @@ from bench.errors import InputError
 Adjacency: TypeAlias = sparse.csr_array
 
 
-def as_adjacency(graph: Any) -> Adjacency:
+def as_adjacency(graph: Any, *, directed: bool = False) -> Adjacency:
     """The symmetric sparse (N, N) adjacency matrix of a graph, checked and without self-loops.
 
     graph: a networkx graph on nodes 0..N-1, or a dense or sparse (N, N) matrix of non-negative weights.
+    directed: a matrix that is not symmetric is kept as it is, and not refused.
 
     >>> as_adjacency([[9, 2], [2, 0]]).toarray().tolist()
     [[0.0, 2.0], [2.0, 0.0]]
@@ -38,17 +39,24 @@ def as_adjacency(graph: Any) -> Adjacency:
     adjacency.sum_duplicates()
     transposed = adjacency.T.tocsr()
     if not same_graph(adjacency, transposed):
-        if adjacency.nnz and abs(adjacency - transposed).max() > 1e-6 * adjacency.data.max():
+        if not adjacency.nnz or abs(adjacency - transposed).max() <= 1e-6 * adjacency.data.max():
+            adjacency = (adjacency + transposed) / 2
+        elif not directed:
             raise InputError(
                 "the adjacency matrix is not symmetric; make it so, for example as (A + A.T) / 2"
             )
-        adjacency = (adjacency + transposed) / 2
     adjacency.data[adjacency.indices == np.repeat(np.arange(graph.shape[0]), np.diff(adjacency.indptr))] = 0
     adjacency.eliminate_zeros()
     if max(adjacency.nnz, graph.shape[0]) < 2**31:  # SciPy 1.13's csgraph takes no wider indices.
         adjacency.indices = adjacency.indices.astype(np.int32, copy=False)
         adjacency.indptr = adjacency.indptr.astype(np.int32, copy=False)
     return adjacency
+
+
+def undirected(adjacency: Adjacency) -> Adjacency:
+    """The symmetric form of a checked graph: each pair of vertices keeps the larger of its two weights."""
+    transposed = adjacency.T.tocsr()
+    return adjacency if same_graph(adjacency, transposed) else as_adjacency(adjacency.maximum(transposed))
 
 
 def edge_list_graph(n_vertices: int, edges: ArrayLike, weights: ArrayLike | None = None) -> Adjacency:

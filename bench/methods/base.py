@@ -11,7 +11,7 @@ from scipy import sparse
 
 from bench.arrays import batches
 from bench.errors import ConvergenceError, InputError, UnsupportedError
-from bench.graphs import Adjacency, as_adjacency
+from bench.graphs import Adjacency, as_adjacency, undirected
 from bench.imputer import Imputer
 from bench.metadata import Metadata
 from bench.prediction import Prediction, joined
@@ -36,7 +36,8 @@ class CheckedImputer(Imputer):
     def fit(self, observed: Samples, graph: Any = None) -> Self:
         """Take in `observed`: `Samples` of (M,) vertices, times and values. It tunes if `tune` has not.
 
-        graph: an (N, N) symmetric adjacency matrix, dense or sparse; a networkx graph; or None for no edges.
+        graph: an (N, N) adjacency matrix, dense or sparse; a networkx graph; or None for no edges. Unless
+            the method `takes_directed_graph`, each pair of vertices keeps the larger of its two weights.
         """
         adjacency = self._checked(observed, graph)
         self._n_vertices = None
@@ -78,7 +79,7 @@ class CheckedImputer(Imputer):
         if graph is None:
             n = int(samples.vertex.max(initial=0)) + 1 if isinstance(samples, Samples) else 1
             graph = sparse.csr_array((n, n))
-        adjacency = as_adjacency(graph)
+        adjacency = as_adjacency(graph, directed=True)
         check_observed(samples, adjacency.shape[0])
         if isinstance(self.metadata, Metadata):  # A plug-in's subclass may use that name for its own ends.
             self.metadata.check(adjacency.shape[0])
@@ -86,7 +87,7 @@ class CheckedImputer(Imputer):
             raise UnsupportedError(
                 f"{type(self).__name__} needs one time per sample, not an index of several"
             )
-        return adjacency
+        return adjacency if self.takes_directed_graph else undirected(adjacency)
 
 
 class PredictingImputer(CheckedImputer):

@@ -87,7 +87,7 @@ def _run(method: Imputer, protocol: Protocol, trial: Trial, with_std: Bools) -> 
         if stream and protocol.tune_on != "hindsight":
             samples = samples[samples.time <= trial.warm_up_end]
         tune_seconds = _tune(method, samples, protocol, trial)
-    found = estimate(method, trial, protocol.graph.copy(), stream=stream, with_std=with_std)
+    found = estimate(method, trial, protocol.graph_for(method), stream=stream, with_std=with_std)
     found.tune_seconds = tune_seconds
     return found
 
@@ -156,7 +156,7 @@ def _tune_on_training(method: Imputer, protocol: Protocol) -> float:
 
 def _tune(method: Imputer, samples: Samples, protocol: Protocol, trial: Trial | None = None) -> float:
     """In hindsight, a method that asks is also told the order of arrival, and where scoring begins."""
-    graph = protocol.graph.copy()
+    graph = protocol.graph_for(method)
     object.__setattr__(method, "seed", trial.method_seed if trial else protocol.seed)  # It may be frozen.
     start = perf_counter()
     if trial and protocol.tune_on == "hindsight" and hasattr(method, "tune_in_hindsight"):

@@ -11,7 +11,7 @@ import numpy as np
 from bench.arrays import group_means, vertex_moments
 from bench.data.dataset import Dataset
 from bench.errors import InputError, UnsupportedError, require_choice, require_count, require_number
-from bench.graphs import Adjacency, correlation_graph
+from bench.graphs import Adjacency, correlation_graph, undirected
 from bench.imputer import Imputer, OnlineImputer
 from bench.protocol.masks import Given, Mask, Outage, Sensors, Unseen, draw, hides_by_sensor, seeded_settings
 from bench.samples import Bools, Floats, Ints, Samples, concatenate, grid_step
@@ -91,6 +91,10 @@ class Protocol:
             notes += ("The variables' units differ, so errors are in standard deviations of each variable.",)
         if isinstance(self.mask, Given):
             notes += (f"mask=given fixes the targets, whatever the ratio: {self.ratio:.1%} are observed.",)
+        if undirected(self.dataset.graph) is not self.dataset.graph:
+            notes += (
+                "The graph is directed. A method that needs it symmetric gets each pair's larger weight.",
+            )
         if isinstance(self.mask, Outage):
             notes += (f"mask=outage takes no ratio: it leaves about {self.ratio:.1%} observed.",)
         if isinstance(self.mask, Sensors) and self.tunes_once:
@@ -137,6 +141,10 @@ class Protocol:
         times = np.unique(recent.time)
         estimate = model.predict(np.tile(np.arange(n), len(times)), np.repeat(times, n))
         return correlation_graph(estimate.reshape(len(times), n))
+
+    def graph_for(self, method: Imputer) -> Adjacency:
+        """A copy, which the method may change."""
+        return (self.graph if method.takes_directed_graph else undirected(self.graph)).copy()
 
     @cached_property
     def window_of(self) -> Ints | None:

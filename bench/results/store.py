@@ -79,22 +79,22 @@ class RunStore:
     def save_predictions(self, result: TrialResult, columns: dict[str, Any]) -> None:
         path = self._path("predictions", f"-{result.trial}{layout.PREDICTIONS}")
         write_predictions(path, self._run, result, columns)
+        self._prediction_files.setdefault(result.trial, set()).add(path)
 
     def has_predictions(self, trial: int) -> bool:
-        """Whether an earlier job stored some."""
         return trial in self._prediction_files
 
     def predictions(self, trial: int) -> pd.DataFrame | None:
-        """The newest that an earlier job stored, if any can be read."""
-        copies = filter(None, map(read_predictions, self._prediction_files.get(trial, [])))
+        """The newest that can be read, if there are any."""
+        copies = filter(None, map(read_predictions, self._prediction_files.get(trial, ())))
         return max(copies, key=lambda copy: copy[0]["created"], default=(None, None))[1]
 
     @cached_property
-    def _prediction_files(self) -> dict[int, list[Path]]:
-        files: dict[int, list[Path]] = {}
+    def _prediction_files(self) -> dict[int, set[Path]]:
+        files: dict[int, set[Path]] = {}
         for path in layout.find(self._folder, layout.PREDICTIONS, self._run.run_id):
             if trial := re.search(rf"{self._run.run_id}-(\d+)", path.name):
-                files.setdefault(int(trial[1]), []).append(path)
+                files.setdefault(int(trial[1]), set()).add(path)
         return files
 
     def _write(self, result: TrialResult) -> None:

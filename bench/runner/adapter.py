@@ -9,7 +9,7 @@ from bench.graphs import Adjacency
 from bench.imputer import Imputer
 from bench.methods.base import CheckedImputer
 from bench.methods.baselines.linear import Linear
-from bench.methods.baselines.moments import snapped
+from bench.methods.baselines.moments import tabulate
 from bench.samples import Floats, Ints, Samples
 
 
@@ -47,13 +47,13 @@ class TableImputer(CheckedImputer):
         ]
         model.set_params(**dict.fromkeys(unseeded, self.seed % 2**32))
         self._known = np.bincount(samples.vertex, minlength=n) > 0
-        self._model = model.fit(snapped(samples).to_grid(n)[0][:, self._known])
+        self._model = model.fit(tabulate(samples, n)[1][:, self._known])
 
     def _fit(self, observed: Samples, adjacency: Adjacency) -> None:
         n = adjacency.shape[0]
         if not self._tuned or len(self._known) != n:
             self._learn(observed, n)
-        table, self._moments = snapped(observed).to_grid(n)
+        self._moments, table = tabulate(observed, n)
         # The last row answers for every moment that has no sample.
         self._table = np.vstack([table, np.full(n, np.nan)])
         gappy = self._table[:, self._known]

@@ -79,9 +79,11 @@ class Ledger:
     def _follow_code(self) -> None:
         """If the method has loaded more code, the run is another than it seemed, and moves to that one."""
         if (run := with_code(self.run, self._also)) != self.run:
-            self.run, self.store = run, RunStore(self._job.results_dir, run)
+            left, self.run, self.store = self.store, run, RunStore(self._job.results_dir, run)
             self._stored, self._code_remembered = self.store.resume(), False
             for result in self.results.values():
+                if (predictions := left.predictions(result.trial)) is not None:
+                    self.store.save_predictions(result, predictions)
                 self.store.add(result)
         if not self._code_remembered:
             remember_code(self._job.results_dir, run, self._also)

@@ -36,20 +36,26 @@ def validation_error(untuned: Callable[[], Imputer], protocol: Protocol, folder:
 
 
 def validation_protocol(protocol: Protocol) -> Protocol:
-    """A benchmark made of the noisy samples that methods are tuned on, with some of them as its targets."""
-    dataset, samples = protocol.dataset, _tuning_samples(protocol)
+    """A benchmark made of the noisy samples that methods are tuned on, with some of them as its targets.
+
+    If the dataset has a validation split, the targets are taken from that.
+    """
+    dataset, fixed = protocol.dataset, protocol.validation()
+    samples = _tuning_samples(protocol) if fixed is None else fixed
     masks = hold_out(samples, dataset.n_vertices, protocol.seed, Plan()).masks
     if not masks:
         raise UnsupportedError("there are too few observations to hold some out")
+    rest = None if dataset.stream else samples[~masks[0]]
     inner = Dataset(
-        train=None if dataset.stream else samples[~masks[0]],
+        train=rest if fixed is None else protocol.training(),
+        validation=None if fixed is None else rest,
         test=samples,
         hidden=masks[0],
         graph=protocol.graph,
         stream=dataset.stream,
         metadata=dataset.metadata,
     )
-    tune_on = "train" if protocol.tunes_once else "observed"
+    tune_on = "train" if protocol.tunes_on_training else "observed"
     return Protocol(inner, protocol.name, Given(), protocol.ratio, seed=protocol.seed, tune_on=tune_on)
 
 

@@ -6,7 +6,7 @@ defaults:
 model: CSDI
 batch_size: 4
 learning_rate: 0.005
-samples: 8 # prediction takes samples x n_diffusion_steps passes, beyond the budget
+samples: 20 # a 90% interval needs 19; prediction takes samples x n_diffusion_steps passes, beyond the budget
 n_diffusion_steps: 20
 beta_end: 0.6
 n_layers: 2

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from bench import load_results
+from bench.results import load_predictions
 from bench.source import files
 
 LOAD_BY_PATH = """
@@ -141,3 +142,14 @@ model = module_from_template("made", "clone/model.jinja", "made", unique=uuid.uu
     assert anew() == 1
     del sys.modules["made"]
     assert anew() == 0
+
+
+def test_predictions_follow_a_run_that_loads_more_code_in_a_later_trial(anew):
+    plug_in(WAYS["runpy"], late=True)
+    text = Path("plugins/mine.py").read_text()
+    write("plugins/mine.py", text.replace("= level()", "= level() if probe.record('turn') > 1 else 1"))
+    assert anew(f"{LINE} trials=2 save_predictions=true") == 2
+    keys = ["run_id", "trial"]
+    assert set(load_predictions("runs").groupby(keys).groups) == set(
+        load_results("runs").groupby(keys).groups
+    )

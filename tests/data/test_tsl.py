@@ -258,6 +258,7 @@ def test_a_tsl_dataset_keeps_its_gaps_and_its_graph_is_symmetrised():
     assert data.test.time[0] == pd.Timestamp("2020-01-01 00:40").timestamp()
     assert data.graph.toarray() == pytest.approx(np.array([[0, 0.8, 0], [0.8, 0, 0.5], [0, 0.5, 0]]))
     assert "symmetrised" in data.notes[0]
+    assert tsl.load(Roads(), directed=True).graph.nnz == 3
 
 
 def test_an_unknown_name_lists_the_known_ones():

@@ -255,3 +255,22 @@ def test_a_trace_is_short_kept_for_trial_zero_and_holds_both_sides_of_a_forecast
 def test_a_bad_setting_is_named(settings, message):
     with pytest.raises(InputError, match=message):
         protocol(**settings)
+
+
+def test_a_directed_graph_is_made_symmetric_for_the_methods_that_do_not_ask_for_it():
+    directed = np.triu(np.arange(36.0).reshape(6, 6), 1) + np.eye(6, k=-1)
+    setting, given = protocol(replace(DATA, graph=directed)), []
+    symmetric = np.maximum(directed, directed.T)
+
+    class Onlooker(Constant):
+        def tune(self, train, graph):
+            given.append(graph.toarray())
+
+        fit = tune
+
+    for Onlooker.takes_directed_graph in (True, False):
+        run(Onlooker(), setting)
+    np.testing.assert_array_equal(given, [directed, directed, symmetric, symmetric])
+    assert "directed" in setting.notes[0] and not protocol().notes
+    first, second = (GTRSS().fit(DATA.train, graph).predict(range(6), 0.5) for graph in (directed, symmetric))
+    assert first.tolist() == second.tolist()

@@ -6,8 +6,8 @@ import pytest
 from bench import Dataset, Metadata, Samples
 from bench.methods import LastValue
 from bench.protocol import Protocol
-from bench.protocol.masks import Random
-from bench.runner.validation import validation_error
+from bench.protocol.masks import Random, Unseen
+from bench.runner.validation import validation_error, validation_protocol
 
 RNG = np.random.default_rng(0)
 TEST, TRAIN = (Samples.from_grid(RNG.normal(size=(120, 3))) for _ in range(2))
@@ -32,3 +32,12 @@ def test_the_validation_error_follows_the_observations_and_no_target(kind, tmp_p
         for i, one in enumerate(datasets)
     )
     assert plain == with_other_targets > 0 and twice == pytest.approx(2 * plain)
+
+
+@pytest.mark.parametrize("mask", [Random(), Unseen()])
+def test_a_validation_split_gives_the_targets_and_no_method_is_shown_them(mask):
+    outer = Protocol(Dataset.from_arrays(RNG.normal(size=(150, 4)), split=(50, 100)), "d", mask, 0.75)
+    inner = validation_protocol(outer)
+    targets = set(inner.dataset.test.value[inner.trial(0).hidden])
+    assert targets and targets == set(outer.validation().value) - set(inner.validation().value)
+    assert set(inner.training().value) == set(outer.training().value)

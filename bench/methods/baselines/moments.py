@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bench.errors import require_memory
 from bench.samples import Bools, Floats, Ints, Samples, grid_step, typical_gap
 
 #: A grid on which a vertex reports less often than once in this many steps is only the clock's resolution.
@@ -21,13 +20,8 @@ def snapped(samples: Samples) -> Samples:
 
 def tabulate(samples: Samples, n_vertices: int) -> tuple[Floats, Floats]:
     """The (T,) moments that have samples, and the (T, N) mean of those in each cell, or NaN."""
-    samples = snapped(samples)
-    moments, row = np.unique(samples.time, return_inverse=True)
-    size, cell = len(moments) * n_vertices, row * n_vertices + samples.vertex
-    require_memory(48.0 * size, "A table of every vertex at every moment", "Use a method that needs none.")
-    count = np.bincount(cell, minlength=size)
-    mean = np.bincount(cell, samples.value, size) / np.where(count > 0, count, np.nan)
-    return moments, mean.reshape(len(moments), n_vertices)
+    table, moments = snapped(samples).to_grid(n_vertices)
+    return moments, table
 
 
 def bracket(moments: Floats, time: Floats) -> tuple[Ints, Ints, Floats]:

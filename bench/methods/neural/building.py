@@ -14,7 +14,7 @@ from torch import nn
 
 from bench.errors import ConvergenceError, InputError, require_arguments
 from bench.metadata import Metadata
-from bench.methods.neural.module import ImputationModule
+from bench.methods.neural.module import Drawn, ImputationModule
 from bench.methods.neural.windows import Batch
 from bench.source.files import is_users_module, source_files
 
@@ -42,16 +42,18 @@ def build_network(network: Any, **offered: Any) -> nn.Module:
 
 
 def estimates(module: ImputationModule, batch: Batch) -> np.ndarray:
-    """(batch, steps, vertices, K): the estimate, then the scale if there is one."""
+    """(batch, steps, vertices, K): the estimate, then the scale if there is one, then any draws."""
     with torch.no_grad():
-        found = torch.stack([part.float() for part in module.eval()(batch) if part is not None], -1).numpy()
+        output = module.eval()(batch)
+        parts = [*output, *(output.draws if isinstance(output, Drawn) else ())]
+        found = torch.stack([part.float() for part in parts if part is not None], -1).numpy()
     name = type(module.network).__name__
     if not np.isfinite(found).all():
         raise ConvergenceError(
             f"{name}.forward returned NaN or infinite values; "
             "look for a division by zero where a vertex or a step has no reading"
         )
-    if (found[..., 1:] < 0).any():
+    if (found[..., 1:2] < 0).any():
         raise InputError(f"{name}.forward returned a negative scale; pass it through softplus or exp")
     return found
 

@@ -20,7 +20,7 @@ def variance_factor(module: ImputationModule, batches: list[Batch], default: flo
     """By the batches' hidden readings."""
 
     def errors(batch: Batch) -> Errors:
-        mean, scale = estimates(module, batch)[batch.hidden.numpy()].T.astype(float)
+        mean, scale = estimates(module, batch)[batch.hidden.numpy(), :2].T.astype(float)
         return Errors(mean - batch.target[batch.hidden].numpy(), scale**2 + 1e-12)
 
     return calibrate(errors, batches, default=default)

@@ -71,12 +71,20 @@ class Grid:
 
 
 def predict_overlapping(
-    grid: Grid, window: int, fill: Callable[[Ints], Floats], vertex: Ints, time: Floats, overlap: int = 3
+    grid: Grid,
+    window: int,
+    fill: Callable[[Ints], Floats],
+    vertex: Ints,
+    time: Floats,
+    overlap: int = 3,
+    *,
+    blend: bool = True,
 ) -> Floats:
     """(Q, K) weighted means over the windows that hold each place, and straight lines between steps.
 
     `fill` maps the (B,) starts of windows to their (B, window, N, K) estimates. About `overlap` windows hold
     each step, and each is trusted most in its middle. Any that overhang the grid serve only steps beyond it.
+    Without `blend`, each step takes its most trusted window alone, since a mean of draws is no draw.
     """
     position = (time - grid.origin) / grid.step
     # Rounding must not make a time on the grid ask for the next step too.
@@ -100,6 +108,9 @@ def predict_overlapping(
         slot = np.searchsorted(needed, rows).clip(max=len(needed) - 1)
         serves = (needed[slot] == rows) & (beyond[slot] == overhangs[some, None])
         for one, use in enumerate(serves):
+            if not blend:
+                use = use & (trust[one] > weight[slot[one]])
+                total[slot[one, use]], weight[slot[one, use]] = 0, 0
             total[slot[one, use]] += filled[one, use] * trust[one, use, None, None]
             weight[slot[one, use]] += trust[one, use]
     if total is None:

@@ -26,23 +26,27 @@ class DenseDiffConv(nn.Module):
     On an undirected graph its forward and backward diffusions are the same, so their filters are added.
     """
 
-    walk: Tensor
+    #: (1, N, N) on an undirected graph; (2, N, N), forward and backward, on a directed one.
+    walks: Tensor
 
-    def __init__(self, conv: DiffConv, walk: Tensor) -> None:
+    def __init__(self, conv: DiffConv, walks: Tensor) -> None:
         super().__init__()
         self.filters, self.activation, self.hops = conv.filters, conv.activation, conv.k
         self.own = conv.in_channels * conv.root_weight
-        self.register_buffer("walk", walk, persistent=False)
+        self.register_buffer("walks", walks, persistent=False)
 
     def forward(self, x: Tensor, *_graph: object, **_named_graph: object) -> Tensor:
-        spread = [x]
-        for _ in range(self.hops):
-            spread.append(torch.bmm(self.walk.expand(len(x), -1, -1), spread[-1]))
-        diffused = self.hops * x.shape[-1]
-        own, forward, backward = self.filters.weight.split([self.own, diffused, diffused], dim=1)
-        weight = torch.cat([own, forward + backward], dim=1)
-        inputs = torch.cat(spread if self.own else spread[1:], dim=-1)
-        return self.activation(nn.functional.linear(inputs, weight, self.filters.bias))
+        spread = [x] if self.own else []
+        for walk in self.walks:
+            reached = x
+            for _ in range(self.hops):
+                reached = torch.bmm(walk.expand(len(x), -1, -1), reached)
+                spread.append(reached)
+        weight, diffused = self.filters.weight, self.hops * x.shape[-1]
+        if len(self.walks) == 1:
+            own, forward, backward = weight.split([self.own, diffused, diffused], dim=1)
+            weight = torch.cat([own, forward + backward], dim=1)
+        return self.activation(nn.functional.linear(torch.cat(spread, dim=-1), weight, self.filters.bias))
 
 
 class GRINNetwork(nn.Module):
@@ -55,16 +59,19 @@ class GRINNetwork(nn.Module):
         super().__init__()
         n, edges = graph.shape[0], graph.tocoo()
         self.model = GRINModel(input_size=1, hidden_size=hidden, ff_size=hidden, embedding_size=8, n_nodes=n)
-        index = torch.tensor(np.array([edges.row, edges.col]), dtype=torch.long)
+        # As in tsl, row i of the matrix holds the weights of the edges into vertex i.
+        index = torch.tensor(np.array([edges.col, edges.row]), dtype=torch.long)
         self.register_buffer("edge_index", index, persistent=False)
         self.register_buffer("edge_weight", torch.tensor(edges.data, dtype=torch.float32), persistent=False)
         if dense and n <= MAX_DENSE_VERTICES:
-            degree = graph.sum(axis=1)[:, None]
-            walk = torch.tensor(graph.toarray() / np.where(degree > 0, degree, 1.0), dtype=torch.float32)
+            weights = graph.toarray()
+            ways = np.array([weights] if np.array_equal(weights, weights.T) else [weights, weights.T])
+            degree = ways.sum(axis=2, keepdims=True)
+            walks = torch.tensor(ways / np.where(degree > 0, degree, 1.0), dtype=torch.float32)
             for parent in list(self.model.modules()):
                 for name, child in list(parent.named_children()):
                     if isinstance(child, DiffConv):
-                        setattr(parent, name, DenseDiffConv(child, walk))
+                        setattr(parent, name, DenseDiffConv(child, walks))
             self.edge_index, self.edge_weight = self.edge_index[:, :0], self.edge_weight[:0]
 
     def forward(self, value: Tensor, mask: Tensor) -> Tensor:

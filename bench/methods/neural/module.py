@@ -15,6 +15,18 @@ from bench.methods.neural.windows import Batch
 _LEAST_SCALE = 1e-3
 
 
+class Drawn(tuple[Tensor, Tensor]):
+    """The mean and the deviation of a generative network's `draws`, as its estimate and its scale."""
+
+    draws: Tensor
+
+    @classmethod
+    def of(cls, draws: Tensor) -> "Drawn":
+        pair = cls((draws.mean(dim=0), draws.std(dim=0)))
+        pair.draws = draws
+        return pair
+
+
 class ImputationModule(pl.LightningModule):
     """Minimises the mean absolute error on hidden readings, by AdamW with a warm-up and a cosine decay.
 
@@ -37,19 +49,29 @@ class ImputationModule(pl.LightningModule):
         """The network's estimate, and its scale if it gives one."""
         extra = {"calendar": batch.calendar} if self._takes_calendar else {}
         output = self.network(batch.value, batch.mask, **extra)
+        if isinstance(output, Tensor) and output.shape[1:] == batch.value.shape and len(output) > 1:
+            return Drawn.of(output)
         parts = tuple(output) if isinstance(output, tuple | list) and len(output) == 2 else (output,)
         for part in parts:
             if not isinstance(part, Tensor) or part.shape != batch.value.shape:
                 found = f"shape {tuple(part.shape)}" if isinstance(part, Tensor) else type(part).__name__
                 raise InputError(
                     f"{type(self.network).__name__}.forward returned {found}; it must return a tensor of its "
-                    f"input's shape {tuple(batch.value.shape)}, or a pair of them: estimate and scale"
+                    f"input's shape {tuple(batch.value.shape)}, a pair of them (estimate and scale), or two "
+                    "draws or more, stacked along a new first axis"
                 )
         return parts[0], parts[1] if len(parts) == 2 else None
 
     def loss(self, batch: Batch) -> Tensor:
-        """The absolute error, plus a scale's Laplace likelihood, which leaves the estimate alone."""
-        estimate, scale = self(batch)
+        """The absolute error, plus a scale's Laplace likelihood, which leaves the estimate alone.
+
+        For draws it is their CRPS, which is least when they follow the law of the readings.
+        """
+        estimate, scale = output = self(batch)
+        if isinstance(output, Drawn):
+            # One other draw for each makes an unbiased estimate of E|X - X'|.
+            apart = (output.draws - output.draws.roll(1, dims=0)).abs()
+            return self.mean_over(batch.hidden, ((output.draws - batch.target).abs() - apart / 2).mean(dim=0))
         error = (estimate - batch.target).abs()
         if scale is not None:
             scale = scale + _LEAST_SCALE

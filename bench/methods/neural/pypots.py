@@ -3,21 +3,16 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-import torch
 from torch import nn
 
 from bench.errors import InputError, require_count
 from bench.graphs import Adjacency
-from bench.methods.neural.building import estimates
-from bench.methods.neural.grid import Grid, default_step, predict_overlapping
+from bench.methods.neural.grid import Grid, default_step
 from bench.methods.neural.imputer import NeuralImputer
 from bench.methods.neural.module import ImputationModule
 from bench.methods.neural.pypots_library import completed_arguments, find_imputer
 from bench.methods.neural.windows import WindowDataModule, Windows
-from bench.network import Network
-from bench.progress import progress
-from bench.samples import Floats, Ints, Samples
+from bench.samples import Samples
 from bench.transforms.pooled_scaling import VariableScaling
 
 _PRECISIONS = ("32", "32-true", "16-mixed", "bf16-mixed")
@@ -27,15 +22,16 @@ class PyPOTS(NeuralImputer):
     """An imputer from `pypots.imputation`, trained on its own loss and masks. None of them uses the graph.
 
     model: the name of its class, in any case.
-    samples: how many CSDI or GPVAE draws. Their mean is the estimate, and their deviation gives intervals.
+    samples: how many CSDI or GPVAE draws. Their mean is the estimate, and a benchmark scores their CRPS.
     arguments: for the class's constructor. Those that it needs and is not given take small values.
     The other arguments are those of `NeuralImputer`.
 
-    >>> readings = Samples.from_grid([[1.0], [np.nan], [np.nan], [4.0]])
+    >>> readings = Samples.from_grid([[1.0], [float("nan")], [float("nan")], [4.0]])
     >>> PyPOTS("Lerp").fit(readings).predict(0, [1.0, 2.0]).round(3).tolist()
     [2.0, 3.0]
     """
 
+    _fills_alone = True
     _data_module: type[WindowDataModule]
 
     def __init__(
@@ -54,7 +50,7 @@ class PyPOTS(NeuralImputer):
         kind = find_imputer(model)
         from bench.methods.neural import pypots_network as parts
 
-        self._name, self._arguments = kind.__name__, completed_arguments(kind, arguments)
+        self._label, self._arguments = kind.__name__, completed_arguments(kind, arguments)
         network = partial(parts.network_for(kind), kind=kind, arguments=self._arguments, samples=samples)
         module = parts.module_for(kind)
         super().__init__(network, module, minutes, max_updates, step, window, batch_size, learning_rate)
@@ -63,7 +59,7 @@ class PyPOTS(NeuralImputer):
             self._overlap, self._data_module = 1, parts.FewValidationWindows
 
     def details(self) -> dict[str, Any]:
-        return {"model": self._name, "arguments": dict(self._arguments)} | super().details()
+        return {"model": self._label, "arguments": dict(self._arguments)} | super().details()
 
     def _train(self, ordered: Samples, adjacency: Adjacency) -> None:
         if str(precision := self.trainer.get("precision", 32)) not in _PRECISIONS:
@@ -74,7 +70,7 @@ class PyPOTS(NeuralImputer):
         if self._has_weights:
             return super()._train(ordered, adjacency)
         self._adjacency = adjacency
-        self._trained_scaling = VariableScaling.fit(ordered, Network(adjacency, self.metadata))
+        self._trained_scaling = VariableScaling.fit(ordered, self._undirected())
         self._step, self._window = self._given_step or default_step(ordered), self._given_window
         self._module = ImputationModule(self._new_network(adjacency, None))
 
@@ -92,25 +88,3 @@ class PyPOTS(NeuralImputer):
         if not self._has_weights:  # Nothing binds these to a length, so they see the whole table.
             self._window = len(self._windows.grid.value)
             self._windows = Windows(self._windows.grid, self._window, self.metadata)
-        self._filled: dict[int, Floats] = {}
-
-    def _predicted(self, vertex: Ints, time: Floats) -> Floats:
-        """Several models draw at random, or let the windows of a batch sway each other. So that no estimate
-        depends on what else is asked, each window is filled alone, from its own seed, and only once."""
-        grid = self._windows.grid
-        about = len(np.unique(time)) * self._overlap / self._window
-        with progress(self._name, about) as advance:
-
-            def fill(starts: Ints) -> Floats:
-                for start in set(starts.tolist()) - self._filled.keys():
-                    with self._torch_state():
-                        torch.manual_seed(hash((self.seed, start)))
-                        self._filled[start] = estimates(self._module, self._windows.batch(np.array([start])))
-                    advance(1)
-                return np.concatenate([self._filled[start] for start in starts.tolist()])
-
-            return predict_overlapping(grid, self._window, fill, vertex, time, self._overlap)
-
-    def _fit_factor(self) -> float:
-        """Training's calibration stands, as another would double the time that sampling takes."""
-        return self._factor

@@ -39,7 +39,7 @@ def has_weights(kind: Any) -> bool:
 
 
 class PyPOTSNetwork(nn.Module):
-    """`samples` is how many a generative model draws for each window; their deviation is its scale."""
+    """`samples` is how many a generative model draws for each window."""
 
     def __init__(self, n_vertices: int, window: int, kind: Any, arguments: dict, samples: int) -> None:
         super().__init__()
@@ -51,7 +51,7 @@ class PyPOTSNetwork(nn.Module):
         self.samples = samples if draws_samples(kind) else 0
         self.described = repr((kind.__name__, arguments))  # Enters the name of the kept weights.
 
-    def forward(self, value: Tensor, mask: Tensor) -> Tensor | tuple[Tensor, Tensor]:
+    def forward(self, value: Tensor, mask: Tensor) -> Tensor:
         windows = _with_gaps(value, mask).repeat(max(self.samples, 1), axis=0)
         self.imputer.device, self.imputer.batch_size = value.device, max(_CELLS // value[0].numel(), 1)
         explained = _explained(type(self.imputer), *value.shape[1:])
@@ -59,8 +59,7 @@ class PyPOTSNetwork(nn.Module):
             filled = torch.as_tensor(self.impute(windows)).to(value)
         if not self.samples:
             return filled.reshape(value.shape)
-        drawn = filled.reshape(len(value), self.samples, *value.shape[1:])
-        return drawn.mean(dim=1), drawn.std(dim=1)
+        return filled.reshape(len(value), self.samples, *value.shape[1:]).transpose(0, 1)
 
     def impute(self, windows: Floats) -> Any:
         return self.imputer.predict({"X": windows})["imputation"]

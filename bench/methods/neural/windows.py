@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -99,20 +99,24 @@ class WindowDataModule(pl.LightningDataModule):
     """Random windows with readings hidden afresh, and fixed ones whose hidden readings training never sees.
 
     A batch follows from the seed, the epoch and the process, so a resumed training repeats an unbroken one.
+    The fixed windows come from `validation`, if the dataset has such a split, and else from `windows`.
     """
 
     #: Batches in an epoch.
     epoch_length = 1
 
-    def __init__(self, windows: Windows, batch_size: int, hide: float, seed: int) -> None:
+    def __init__(
+        self, windows: Windows, batch_size: int, hide: float, seed: int, validation: Windows | None = None
+    ) -> None:
         super().__init__()
         if windows.grid.mask.sum() < 2:
             raise UnsupportedError("a network needs at least two samples: one to learn from, one to validate")
         self.batch_size, self.hide, self.seed = batch_size, hide, seed
         self.gaps = windows.gap_sampler()
-        starts, held = windows.hold_out(seed, max(hide, 0.15), _VALIDATION_SHARE)
-        self.validation = windows.held_out_batches(starts, held, batch_size)
-        self.windows = Windows(windows.grid.only(~held), windows.length, windows.metadata)
+        source = validation or windows
+        starts, held = source.hold_out(seed, max(hide, 0.15), 1.0 if validation else _VALIDATION_SHARE)
+        self.validation = source.held_out_batches(starts, held, batch_size)
+        self.windows = windows if validation else replace(windows, grid=windows.grid.only(~held))
         self.starts = self.windows.grid.busy_starts(windows.length)
 
     def draw(self, rng: Generator) -> Batch:

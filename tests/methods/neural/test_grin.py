@@ -1,5 +1,6 @@
 import networkx as nx
 import numpy as np
+import pytest
 import torch
 
 from bench import Samples
@@ -17,9 +18,11 @@ def waves():
     return samples[seen], samples[~seen]
 
 
-def test_dense_propagation_gives_tsls_outputs_and_gradients():
+@pytest.mark.parametrize("back", [1.0, 0.0])
+def test_dense_propagation_gives_tsls_outputs_and_gradients(back):
     weights = np.triu(np.random.default_rng(0).random((6, 6)), 1) * (np.arange(6) < 5)
-    networks = [GRINNetwork(as_adjacency(weights + weights.T), 8, dense=dense) for dense in (False, True)]
+    graph = as_adjacency(weights + back * weights.T, directed=True)
+    networks = [GRINNetwork(graph, 8, dense=dense) for dense in (False, True)]
     networks[1].load_state_dict(networks[0].state_dict())
     assert [any(isinstance(m, DenseDiffConv) for m in net.modules()) for net in networks] == [False, True]
     torch.manual_seed(0)

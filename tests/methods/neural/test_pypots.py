@@ -75,6 +75,8 @@ def test_csdi_gives_intervals_from_its_samples_and_leaves_the_global_generators_
     mean, std = method.predict(VERTEX, STEP, return_std=True)
     assert 0.75 < np.mean(np.abs(mean - TABLE[HIDDEN]) < 1.645 * std) <= 1
     assert std.min() > 0 and std.std() > 0
+    draws = method.sample(VERTEX, STEP, 6)
+    assert method.scored_draws == 6 and np.median(np.abs(draws.mean(axis=0) - mean)) < 1e-5
     assert np.array_equal(np.random.get_state()[1], before[0]) and torch.equal(
         torch.get_rng_state(), before[1]
     )

@@ -55,6 +55,7 @@ class GateNet(NeuralImputer):
     """
 
     provides_std = True
+    takes_directed_graph = False
     _recentres = False
     # Its few held-out outages give a noisy error, which would stop it before the learning rate has decayed.
     _tolerance = 0.15
