@@ -10,7 +10,7 @@ from bench.errors import UnsupportedError
 from bench.files import write_atomically
 from bench.imputer import Imputer
 from bench.protocol import Protocol, evaluate, tune_once
-from bench.protocol.masks import Given
+from bench.protocol.masks import Given, Unseen
 from bench.runner.faults import pass_on_stop
 from bench.runner.seeds import seed_globals
 from bench.samples import Samples
@@ -42,21 +42,27 @@ def validation_protocol(protocol: Protocol) -> Protocol:
     """
     dataset, fixed = protocol.dataset, protocol.validation()
     samples = _tuning_samples(protocol) if fixed is None else fixed
-    masks = hold_out(samples, dataset.n_vertices, protocol.seed, Plan()).masks
-    if not masks:
-        raise UnsupportedError("there are too few observations to hold some out")
-    rest = None if dataset.stream else samples[~masks[0]]
+    mask: Given | Unseen
+    if isinstance(protocol.mask, Unseen):
+        # Gaps at known sensors say little about new ones. This mask withholds its own targets from tuning.
+        mask, hidden, rest = protocol.mask, None, samples
+    else:
+        masks = hold_out(samples, dataset.n_vertices, protocol.seed, Plan()).masks
+        if not masks:
+            raise UnsupportedError("there are too few observations to hold some out")
+        mask, hidden, rest = Given(), masks[0], samples[~masks[0]]
+    train, validation = (rest, None) if fixed is None else (protocol.training(), rest)
     inner = Dataset(
-        train=rest if fixed is None else protocol.training(),
-        validation=None if fixed is None else rest,
+        train=None if dataset.stream else train,
+        validation=None if dataset.stream else validation,
         test=samples,
-        hidden=masks[0],
+        hidden=hidden,
         graph=protocol.graph,
         stream=dataset.stream,
         metadata=dataset.metadata,
     )
     tune_on = "train" if protocol.tunes_on_training else "observed"
-    return Protocol(inner, protocol.name, Given(), protocol.ratio, seed=protocol.seed, tune_on=tune_on)
+    return Protocol(inner, protocol.name, mask, protocol.ratio, seed=protocol.seed, tune_on=tune_on)
 
 
 def _tuning_samples(protocol: Protocol) -> Samples:

@@ -34,10 +34,19 @@ def test_the_validation_error_follows_the_observations_and_no_target(kind, tmp_p
     assert plain == with_other_targets > 0 and twice == pytest.approx(2 * plain)
 
 
-@pytest.mark.parametrize("mask", [Random(), Unseen()])
-def test_a_validation_split_gives_the_targets_and_no_method_is_shown_them(mask):
-    outer = Protocol(Dataset.from_arrays(RNG.normal(size=(150, 4)), split=(50, 100)), "d", mask, 0.75)
+def test_a_validation_split_gives_the_targets_and_no_method_is_shown_them():
+    outer = Protocol(Dataset.from_arrays(RNG.normal(size=(150, 4)), split=(50, 100)), "d", Random(), 0.75)
     inner = validation_protocol(outer)
     targets = set(inner.dataset.test.value[inner.trial(0).hidden])
     assert targets and targets == set(outer.validation().value) - set(inner.validation().value)
     assert set(inner.training().value) == set(outer.training().value)
+
+
+@pytest.mark.parametrize("split", [None, (50, 50), (25, 50)])
+def test_a_test_on_unseen_sensors_is_validated_on_further_ones(split):
+    outer = Protocol(Dataset.from_arrays(RNG.normal(size=(80, 8)), split=split), "d", Unseen(), 0.75)
+    inner = validation_protocol(outer)
+    tested, validated = (set(t.truth.vertex[t.hidden]) for t in (outer.trial(0), inner.trial(0)))
+    assert validated and not validated & tested
+    for shown in filter(None, (inner.training(), inner.validation(), inner.trial(0).observed)):
+        assert set(shown.vertex) == set(range(8)) - tested - validated
