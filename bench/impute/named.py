@@ -31,7 +31,8 @@ class Named(Ensemble):
     _weighs_silent = False
 
     def __init__(self, name: str, minutes: float, with_std: bool) -> None:
-        super().__init__(minutes)
+        # A network would train anew for each further fold, so it is given no time for any.
+        super().__init__(0.0 if getattr(build_method(name, 0), "trains", False) else minutes)
         self._anchor, self._own_error_bars = name, with_std
 
     def _makers(self, train: Samples, network: Network, n_folds: int) -> Makers:

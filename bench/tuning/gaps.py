@@ -103,8 +103,11 @@ def describe_gaps(
         lost = np.maximum(intervals.excess, 0.0)
         silent = np.count_nonzero(count == 0) * float(np.ptp(clock.shown))
     else:
-        heard = count[asked[0]] > 0
-        lost, silent = intervals.count(asked[0][heard], clock.at(asked[1][heard])), float(np.sum(~heard))
+        has_samples = count[asked[0]] > 0
+        lost, silent = (
+            intervals.count(asked[0][has_samples], clock.at(asked[1][has_samples])),
+            float(np.sum(~has_samples)),
+        )
     is_outage = intervals.outages() & (lost > 0)
     scattered = np.bincount(intervals.vertex, lost * ~is_outage, n_vertices)
     if lost.sum() + silent == 0:

@@ -82,12 +82,12 @@ def hold_out(
     >>> set(held.vertex.tolist()), len(held)
     ({1}, 7)
     """
-    # The draws are made for the heard vertices, in an order that their numbers have no say in.
+    # The draws are made for the vertices with samples, in an order that their numbers have no say in.
     by_content = content_order(samples, n_vertices)
-    number, n_heard = np.argsort(by_content), int(np.count_nonzero(np.bincount(samples.vertex)))
+    number, n_active = np.argsort(by_content), int(np.count_nonzero(np.bincount(samples.vertex)))
     order = np.lexsort((samples.value, *np.atleast_2d(samples.time.T), number[samples.vertex]))
     ordered = Samples(number[samples.vertex[order]], samples.time[order], samples.value[order])
-    n_described = n_vertices if plan.silence else n_heard
+    n_described = n_vertices if plan.silence else n_active
     if asked is not None:
         described = number[asked[0]] < n_described
         asked = number[asked[0][described]], asked[1][described]
@@ -103,7 +103,7 @@ def hold_out(
         if len(masks) == plan.most_folds or (errors >= plan.enough_errors and n_gaps >= plan.enough_gaps):
             break
     weight = np.ones(n_vertices)
-    weight[by_content[:n_heard]] = quota.weight
+    weight[by_content[:n_active]] = quota.weight
     return HoldOut(samples, masks, weight, gaps.has_dead_sensor)
 
 
@@ -122,7 +122,7 @@ def content_order(samples: Samples, n_vertices: int) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class _Quota:
-    """The samples that a fold takes from each of the heard vertices."""
+    """The samples that a fold takes from each vertex that has any."""
 
     most: Ints
     alone: Floats

@@ -30,7 +30,7 @@ class GapSampler:
         self._outages, self._silent = gaps.outages.share.sum(), gaps.silent
         self._starts, self._unforeseen = starts, unforeseen
         self._sensors = np.unique(sensors, return_inverse=True)[1]
-        # The share of the heard vertices' cells in a window that lie in an outage.
+        # The share of a window's cells that lie in an outage, silent vertices apart.
         running = np.append(0, np.cumsum(np.count_nonzero(self._event, axis=1)))
         self._outage_rate = np.mean(running[starts + window] - running[starts]) / (
             window * seen.any(axis=0).sum()

@@ -66,9 +66,7 @@ def learn(
     for candidate in chosen:
         fold = affordable(split, n * candidate.member.model.dynamics.size, _FULL_WORK, n)
         attempt = _refined(candidate.on(fold), n, lambda done: report(done / len(chosen)))
-        member = _on_all(
-            attempt, candidate.parameters, ordered, network, fold is split and held_out.has_dead_sensor
-        )
+        member = _on_all(attempt, candidate.parameters, ordered, network, held_out.has_dead_sensor)
         if learns_in_fit(network.metadata) and (drifting := _drifting(attempt)):
             whole = replace(attempt, member=member).on(_whole(fold))
             attempt, member = drifting, replace(member, model=_drifting_model(whole))
