@@ -10,6 +10,7 @@ _MODULES = {
     "GTRSS": "kernel.gtrss",
     "GateNet": "neural.gatenet",
     "ImputationModule": "neural.module",
+    "KNN": "baselines.knn",
     "KRRAuto": "kernel.krr_auto",
     "KRRGGSP": "kernel.ggsp",
     "KRRIsolated": "kernel.isolated",
@@ -27,6 +28,8 @@ _MODULES = {
     "PyPOTS": "neural.pypots",
     "Regression": "baselines.regression",
     "SPIN": "neural.spin",
+    "Seasonal": "baselines.seasonal",
+    "Trees": "baselines.trees",
 }
 __all__ = list(_MODULES)
 

@@ -31,7 +31,19 @@ def test_sensors_on_very_different_scales(method):
 
 @pytest.mark.parametrize(
     "method",
-    ["arma", "krr_isolated", "last_value", "mean", "mice", "online_gtrss", "online_isolated", "online_rff"],
+    [
+        "arma",
+        "knn",
+        "krr_isolated",
+        "last_value",
+        "mean",
+        "mice",
+        "online_gtrss",
+        "online_isolated",
+        "online_rff",
+        "seasonal",
+        "trees",
+    ],
 )
 def test_every_other_method_fills(method):
     gappy, truth, _ = signal(40)

@@ -12,13 +12,8 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 
 from bench.progress import progress
-from bench.samples import Bools, Floats, Ints
+from bench.samples import Floats, Ints
 
-#: scikit-learn's default. Later rounds mostly feed each vertex's own values back to it.
-_MOST_ROUNDS = 10
-_PREDICTORS = (4, 16, 160)
-#: Enough moments to choose on.
-_CHOOSING_ROWS = 2000
 #: The vague gamma priors of `BayesianRidge`, which keep the precisions finite in a perfect fit.
 _PRIOR = 1e-6
 
@@ -38,10 +33,6 @@ class Chain:
             for column, weights, intercept in zip(*turns, strict=True):
                 np.copyto(filled[column], weights @ filled + intercept, where=gaps[column])
             yield filled.T
-
-    def fill(self, scores: Floats) -> Floats:
-        *_, filled = np.nan_to_num(scores), *self.rounds(scores)
-        return filled
 
 
 class GramRidge(BaseEstimator):
@@ -91,7 +82,7 @@ def learn(scores: Floats, rounds: int, predictors: int) -> Chain:
             # scikit-learn copies the estimator's arguments, but not what a function refers to.
             estimator = GramRidge(predictors, lambda amount: advance(amount))
             steps = IterativeImputer(estimator, max_iter=rounds, tol=0).fit(scores).imputation_sequence_
-    shape = (rounds if steps else 0, n)
+    shape = (rounds, n if steps else 0)
     chain = Chain(np.zeros(shape, dtype=np.int64), np.zeros((*shape, n)), np.zeros(shape))
     for turn, step in zip(np.ndindex(shape), steps, strict=True):
         chain.column[turn], chain.intercept[turn] = step.feat_idx, step.estimator.intercept_
@@ -99,29 +90,3 @@ def learn(scores: Floats, rounds: int, predictors: int) -> Chain:
     for array in (chain.column, chain.weights, chain.intercept):
         array.flags.writeable = False
     return chain
-
-
-def choose(
-    scores: Floats, held: Bools, rounds: int | None, predictors: int | None, seed: int
-) -> tuple[int, int]:
-    """The rounds and predictors with the least squared error on the `held` cells, unless they are given."""
-    rng, others = np.random.default_rng(seed), max(scores.shape[1] - 1, 1)
-    options = sorted({min(count, others) for count in ([predictors] if predictors else _PREDICTORS)})
-    # Half of the rows are moments with held-out samples, however few those are in the whole.
-    rows = np.lexsort((rng.random(len(scores)), ~held.any(axis=1)))
-    rows = np.append(rows[: _CHOOSING_ROWS // 2], rng.permutation(rows[_CHOOSING_ROWS // 2 :]))[
-        :_CHOOSING_ROWS
-    ]
-    part, held = scores[rows], held[rows]
-    kept = np.where(held, np.nan, part)
-    usable = np.isfinite(kept).any(axis=0)
-    part, held, kept = part[:, usable], held[:, usable], kept[:, usable]
-    best = (np.inf, rounds or _MOST_ROUNDS, options[-1])
-    if held.any() and not (rounds and len(options) == 1):
-        for count in options:
-            for done, filled in enumerate(learn(kept, rounds or _MOST_ROUNDS, count).rounds(kept), start=1):
-                if rounds in (None, done):
-                    best = min(best, (float(np.mean((filled - part)[held] ** 2)), done, count))
-            if best[2] != count:  # More predictors did not help, and still more would cost the most.
-                break
-    return best[1:]

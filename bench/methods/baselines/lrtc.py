@@ -9,8 +9,9 @@ from bench.arrays import groups
 from bench.errors import InputError, UnsupportedError, require_count, require_memory, require_number
 from bench.graphs import Adjacency
 from bench.methods.base import CheckedImputer
+from bench.methods.baselines.filled import Filled
 from bench.methods.baselines.linear import Linear
-from bench.methods.baselines.moments import read_off, snapped, tabulate
+from bench.methods.baselines.moments import snapped, tabulate
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples, grid_step
 from bench.tuning.periods import find_period
@@ -67,9 +68,9 @@ class LRTC(CheckedImputer):
         moments, table = tabulate(observed, n)
         row = np.rint((moments - moments[0]) / step).astype(np.int64)
         require_memory(160.0 * n * row[-1], "The tensor of lrtc", "Use a shorter stretch of the data.")
-        self._known = np.bincount(observed.vertex, minlength=n) > 0
-        series = np.full((row[-1] + 1, self._known.sum()), np.nan)
-        series[row] = table[:, self._known]
+        known = np.bincount(observed.vertex, minlength=n) > 0
+        series = np.full((row[-1] + 1, known.sum()), np.nan)
+        series[row] = table[:, known]
         period = self._steps_in_period(series, step)
 
         # A cycle or slot without any sample, such as a night, would be completed with zeros.
@@ -79,21 +80,19 @@ class LRTC(CheckedImputer):
         )
         if len(cycles) < 2:
             raise UnsupportedError("lrtc needs samples from at least two cycles; lower its period")
-        level, scale = self._units(series, self.metadata.variables(n)[self._known])
+        level, scale = self._units(series, self.metadata.variables(n)[known])
         tensor = np.full((series.shape[1], len(cycles), len(slots)), np.nan)
         tensor[:, cycle, slot] = ((series[row] - level) / scale).T
         estimate, taken = complete(tensor, self._truncation, self._rho, self._iterations)
 
-        self._moments = moments[0] + step * ((cycles[:, None] * period + slots).ravel() - start)
-        self._table = np.zeros((len(self._moments), n))
-        self._table[:, self._known] = level + scale * estimate.reshape(len(estimate), -1).T
-        self._elsewhere = Linear.like(self).fit(observed, adjacency)
+        moments = moments[0] + step * ((cycles[:, None] * period + slots).ravel() - start)
+        table = np.zeros((len(moments), n))
+        table[:, known] = level + scale * estimate.reshape(len(estimate), -1).T
+        self._filled = Filled(moments, table, known, Linear.like(self).fit(observed, adjacency))
         self._details = {"period": period * step, "iterations": taken}
 
     def _mean(self, vertex: Ints, time: Floats) -> Floats:
-        estimate, unknown = read_off(self._moments, self._table, vertex, time), ~self._known[vertex]
-        estimate[unknown] = self._elsewhere.predict(vertex[unknown], time[unknown])
-        return estimate
+        return self._filled.at(vertex, time)
 
     def _steps_in_period(self, series: Floats, step: float) -> int:
         if self._period is None:

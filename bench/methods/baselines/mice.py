@@ -1,29 +1,37 @@
 """Imputation by chained equations (van Buuren and Groothuis-Oudshoorn, 2011), as in scikit-learn."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from bench.errors import TooLargeError, require_count
-from bench.graphs import Adjacency
-from bench.methods.base import CheckedImputer
+from bench.methods.baselines.filled import Filled
+from bench.methods.baselines.learner import Learner
 from bench.methods.baselines.linear import Linear
 from bench.methods.baselines.moments import read_off, tabulate
-from bench.samples import Floats, Ints, Samples
-from bench.tuning.holdout import Plan, hold_out
+from bench.network import Network
+from bench.samples import Bools, Floats, Ints, Samples
+from bench.transforms.scaling import error_units
+from bench.tuning.folds import rival_folds
+from bench.tuning.holdout import Fold
 
 if TYPE_CHECKING:
     from bench.methods.baselines.chained import Chain
 
 MAX_VERTICES = 1000
+#: scikit-learn's default. Later rounds mostly feed each vertex's own values back to it.
+_MOST_ROUNDS = 10
+_PREDICTORS = (4, 16, 160)
 
 
-class MICE(CheckedImputer):
+class MICE(Learner):
     """scikit-learn's `IterativeImputer` with Bayesian ridge regression, on a table of moments by vertices.
 
     Each vertex is regressed on the others at the same moment, in turn and for several rounds. The
-    regressions are learned in `tune`, or without it in `fit`. Time and the graph play no part, except
-    that moments with no samples, and vertices with none to learn from, get straight lines.
+    regressions are learned from the samples of `tune` and of `fit`. Time and the graph play no part,
+    except that moments with no samples, and vertices with none to learn from, get straight lines.
 
     rounds: the passes over the vertices.
     predictors: each regression uses this many of the vertices most correlated with its own.
@@ -40,43 +48,71 @@ class MICE(CheckedImputer):
             if value is not None:
                 require_count(name, value)
         self._rounds, self._predictors = rounds, predictors
-        self._tuned, self._details = False, dict[str, Any]()
+        self._settings: dict[str, int] = {}
 
     def details(self) -> dict[str, Any]:
-        return dict(self._details)
+        return dict(self._settings)
 
-    def _tune(self, train: Samples, adjacency: Adjacency) -> None:
-        self._learn(train, adjacency.shape[0])
-        self._tuned, self._n_vertices = True, None
+    def _choose(self, train: Samples, network: Network) -> None:
+        if network.n > MAX_VERTICES:
+            raise TooLargeError(f"the graph is too large: mice takes up to {MAX_VERTICES:,} vertices")
+        rounds, options = (
+            self._rounds or _MOST_ROUNDS,
+            [self._predictors] if self._predictors else _PREDICTORS,
+        )
+        counts = sorted({min(count, max(network.n - 1, 1)) for count in options})
+        self._settings = {"rounds": rounds, "predictors": counts[-1]}
+        if (self._rounds and len(counts) == 1) or not (folds := rival_folds(train, network, self.seed)):
+            return
+        unit, least = error_units(train, network), np.inf
+        for count in counts:
+            loss = np.sum([_losses(fold, unit, rounds, count) for fold in folds], axis=0)
+            done = self._rounds or int(np.argmin(loss)) + 1
+            if loss[done - 1] >= least:  # More predictors did not help, and still more would cost the most.
+                break
+            least, self._settings = loss[done - 1], {"rounds": done, "predictors": count}
 
-    def _fit(self, observed: Samples, adjacency: Adjacency) -> None:
-        if not self._tuned or len(self._known) != adjacency.shape[0]:
-            self._learn(observed, adjacency.shape[0])
-        self._moments, self._table = tabulate(observed, adjacency.shape[0])
-        scores = (self._table[:, self._known] - self._level) / self._scale
-        self._table[:, self._known] = self._level + self._scale * self._chain.fill(scores)
-        self._elsewhere = Linear.like(self).fit(observed, adjacency)
+    def _learn(self, samples: Samples, network: Network) -> None:
+        self._model = _Model.of(tabulate(samples, network.n)[1], **self._settings)
+
+    def _condition(self, observed: Samples, network: Network) -> None:
+        moments, table = tabulate(observed, network.n)
+        *_, table = self._model.rounds(table)
+        lines = Linear.like(self).fit(observed, network.adjacency)
+        self._filled = Filled(moments, table, self._model.known, lines)
 
     def _mean(self, vertex: Ints, time: Floats) -> Floats:
-        estimate, unknown = read_off(self._moments, self._table, vertex, time), ~self._known[vertex]
-        estimate[unknown] = self._elsewhere.predict(vertex[unknown], time[unknown])
-        return estimate
+        return self._filled.at(vertex, time)
 
-    def _learn(self, samples: Samples, n: int) -> None:
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    #: A vertex that never varied says nothing of the others, and they nothing of it. The rest are `known`.
+    known: Bools
+    level: Floats
+    scale: Floats
+    chain: "Chain"
+
+    @classmethod
+    def of(cls, table: Floats, rounds: int, predictors: int) -> Self:
         from bench.methods.baselines import chained  # scikit-learn is slow to import, and loads pandas.
 
-        if n > MAX_VERTICES:
-            raise TooLargeError(f"the graph is too large: mice takes up to {MAX_VERTICES:,} vertices")
-        table = tabulate(samples, n)[1]
-        # A vertex that never varied says nothing of the others, and they nothing of it.
-        self._known = np.fmax.reduce(table) > np.fmin.reduce(table)
-        table = table[:, self._known]
-        self._level, self._scale = np.nanmean(table, axis=0), np.nanstd(table, axis=0)
-        scores = (table - self._level) / self._scale
-        masks = hold_out(samples, n, self.seed, Plan(share=0.1, silence=False)).masks
-        held = tabulate(samples.with_values(masks[0] if masks else 0 * samples.value), n)[1] > 0
-        rounds, predictors = chained.choose(
-            scores, held[:, self._known], self._rounds, self._predictors, self.seed
-        )
-        self._chain: Chain = chained.learn(scores, rounds, predictors)
-        self._details = {"rounds": rounds, "predictors": predictors}
+        known = np.fmax.reduce(table) > np.fmin.reduce(table)
+        level, scale = np.nanmean(table[:, known], axis=0), np.nanstd(table[:, known], axis=0)
+        return cls(known, level, scale, chained.learn((table[:, known] - level) / scale, rounds, predictors))
+
+    def rounds(self, table: Floats) -> Iterator[Floats]:
+        """The (T, N) table after each round, with its known vertices filled."""
+        for scores in self.chain.rounds((table[:, self.known] - self.level) / self.scale):
+            filled = table.copy()
+            filled[:, self.known] = self.level + self.scale * scores
+            yield filled
+
+
+def _losses(fold: Fold, unit: Floats, rounds: int, predictors: int) -> Floats:
+    """(rounds,) the sum of the absolute errors after each, at the vertices that the regressions serve."""
+    moments, table = tabulate(fold.kept, len(unit))
+    model = _Model.of(table, rounds, predictors)
+    held = fold.held[model.known[fold.held.vertex]]
+    estimates = np.array([read_off(moments, one, held.vertex, held.time) for one in model.rounds(table)])
+    return (np.abs(estimates - held.value) / unit[held.vertex]).sum(axis=1)

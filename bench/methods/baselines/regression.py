@@ -6,16 +6,15 @@ from typing import Any, Self
 import numpy as np
 
 from bench.errors import TooLargeError, require_number
-from bench.graphs import Adjacency
-from bench.methods.base import CheckedImputer
+from bench.methods.baselines.filled import Filled
+from bench.methods.baselines.learner import Learner
 from bench.methods.baselines.linear import Linear
 from bench.methods.baselines.moments import interpolated, read_off, tabulate
 from bench.methods.baselines.residuals import carried, decay_rates
 from bench.network import Network
-from bench.samples import Bools, Floats, Ints, Samples, concatenate
+from bench.samples import Bools, Floats, Ints, Samples
 from bench.transforms.scaling import Scaling, error_units
 from bench.tuning.folds import rival_folds
-from bench.tuning.windows import learns_in_fit
 
 #: Every pair of series is correlated once, which beyond this takes minutes.
 MAX_VERTICES = 3000
@@ -27,7 +26,7 @@ _PRIOR_ERRORS = 100
 _MOST_PREDICTORS = 80
 
 
-class Regression(CheckedImputer):
+class Regression(Learner):
     """Each series is a linear function of the others at the same moment, plus an autoregressive residual.
 
     In standard scores, the weights w of series v minimise mean (y_v - c - w . y_others)^2 + ridge |w|^2
@@ -48,7 +47,6 @@ class Regression(CheckedImputer):
             require_number("ridge", ridge)
         self._ridges = np.array(_RIDGES if ridge is None else [ridge])
         self._settings: dict[str, Any] = {}
-        self._train: Samples | None = None
 
     def details(self) -> dict[str, Any]:
         return self._settings and self._settings | {"ridge": float(np.median(self._settings["ridge"]))}
@@ -60,48 +58,28 @@ class Regression(CheckedImputer):
     def from_state(cls, state: dict[str, Any]) -> Self:
         method = cls()
         method._settings, method._train = state["settings"], state["train"] and Samples(**state["train"])
+        method._n_trained = len(method._settings.get("ridge", ()))
         return method
 
-    def _tune(self, train: Samples, adjacency: Adjacency) -> None:
-        self._choose(train, adjacency)
-        self._retune(train, adjacency)
+    def _learn(self, samples: Samples, network: Network) -> None:
+        self._model = _models(samples, network.n, self._settings["ridge"][None])[0]
 
-    def _retune(self, train: Samples, adjacency: Adjacency) -> None:
-        self._train = train
-        if not learns_in_fit(self.metadata):
-            self._model = self._learned(train, adjacency.shape[0])
-
-    def _fit(self, observed: Samples, adjacency: Adjacency) -> None:
-        n = adjacency.shape[0]
-        if self._train is None or len(self._settings["ridge"]) != n:
-            self._choose(observed, adjacency)
-            self._model = self._learned(observed, n)
-        elif learns_in_fit(self.metadata):
-            other_moments = self._train[~np.isin(self._train.time, observed.time)]
-            self._model = self._learned(concatenate([other_moments, observed]), n)
-        self._moments, self._table = self._model.fill(observed, self._settings["passes"])[-1]
-        self._elsewhere = Linear.like(self).fit(observed, adjacency)
+    def _condition(self, observed: Samples, network: Network) -> None:
+        moments, table = self._model.fill(observed, self._settings["passes"])[-1]
+        lines = Linear.like(self).fit(observed, network.adjacency)
+        self._filled = Filled(moments, table, self._model.scaling.known, lines)
 
     def _mean(self, vertex: Ints, time: Floats) -> Floats:
-        estimate, unknown = (
-            read_off(self._moments, self._table, vertex, time),
-            ~self._model.scaling.known[vertex],
-        )
-        estimate[unknown] = self._elsewhere.predict(vertex[unknown], time[unknown])
-        return estimate
+        return self._filled.at(vertex, time)
 
-    def _learned(self, samples: Samples, n: int) -> "_Model":
-        return _learn(samples, n, self._settings["ridge"][None])[0]
-
-    def _choose(self, train: Samples, adjacency: Adjacency) -> None:
-        if (n := adjacency.shape[0]) > MAX_VERTICES:
+    def _choose(self, train: Samples, network: Network) -> None:
+        if (n := network.n) > MAX_VERTICES:
             raise TooLargeError(f"the graph is too large: regression takes up to {MAX_VERTICES:,} vertices")
-        network = Network(adjacency, self.metadata)
         unit, ridges = error_units(train, network), np.tile(self._ridges[:, None], n)
         loss, count = np.zeros((_MOST_PASSES, len(ridges), n)), 0
         for fold in rival_folds(train, network, self.seed):
             held, count = fold.held, count + len(fold.held)
-            for i, model in enumerate(_learn(fold.kept, n, ridges)):
+            for i, model in enumerate(_models(fold.kept, n, ridges)):
                 for j, filled in enumerate(model.fill(fold.kept, _MOST_PASSES)):
                     error = read_off(*filled, held.vertex, held.time) - held.value
                     loss[j, i] += np.bincount(held.vertex, np.abs(error), n) / unit
@@ -130,7 +108,7 @@ class _Model:
         return tables
 
 
-def _learn(samples: Samples, n: int, ridges: Floats) -> list[_Model]:
+def _models(samples: Samples, n: int, ridges: Floats) -> list[_Model]:
     """A model for each row of the (K, N) ridges. One eigendecomposition for each series serves all K."""
     scaling = Scaling.fit(samples, Network.unlinked(n))
     moments, scores = tabulate(scaling.forward(samples), n)

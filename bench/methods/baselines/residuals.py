@@ -23,12 +23,19 @@ def decay_rates(moments: Floats, residual: Floats, seen: Bools) -> Floats:
     return rates
 
 
-def carried(moments: Floats, seen: Bools, rates: Floats) -> Callable[[Floats], Floats]:
-    """The map from a (T, N) table of residuals to their expected values in every cell, given those `seen`.
+def bridge_weights(since: Floats, until: Floats) -> tuple[Floats, Floats]:
+    """Those of the residuals before and after a gap, which lie this many decay times away.
 
-    With correlations a and b to the readings before and after, that is the Ornstein-Uhlenbeck bridge
+    With correlations a = exp(-since) and b = exp(-until), the Ornstein-Uhlenbeck bridge is
 
         (a (1 - b^2) before + b (1 - a^2) after) / (1 - a^2 b^2).
+    """
+    whole = np.expm1(-2 * (since + until))
+    return np.exp(-since) * np.expm1(-2 * until) / whole, np.exp(-until) * np.expm1(-2 * since) / whole
+
+
+def carried(moments: Floats, seen: Bools, rates: Floats) -> Callable[[Floats], Floats]:
+    """The map from a (T, N) table of residuals to their expected values in every cell, given those `seen`.
 
     >>> carry = carried(np.arange(3.0), np.array([[True], [False], [False]]), np.log([2.0]))
     >>> carry(np.array([[8.0], [np.nan], [np.nan]])).ravel().round(6).tolist()
@@ -36,15 +43,10 @@ def carried(moments: Floats, seen: Bools, rates: Floats) -> Callable[[Floats], F
     """
     row, column = np.nonzero(~seen)
     before, after = (side[row, column] for side in rows_around(seen))
-    a, b = (
-        np.where(
-            side < 0, 0.0, np.exp(-rates[column] * np.maximum(np.abs(moments[side] - moments[row]), 1e-300))
-        )
-        for side in (before, after)
+    since, until = (
+        np.where(side < 0, np.inf, np.abs(moments[side] - moments[row])) for side in (before, after)
     )
-    from_before, from_after = np.array([a * (1 - b**2), b * (1 - a**2)]) / np.maximum(
-        1 - (a * b) ** 2, 1e-300
-    )
+    from_before, from_after = bridge_weights(rates[column] * since, rates[column] * until)
 
     def carry(residual: Floats) -> Floats:
         result = np.where(seen, residual, 0.0)

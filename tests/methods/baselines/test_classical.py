@@ -82,7 +82,8 @@ def test_the_chain_is_scikit_learns_default_imputer():
     train, test = gappy(mixed(200, 0)), gappy(mixed(50, 1), seed=1)
     train -= np.nanmean(train, axis=0)
     expected = IterativeImputer(max_iter=4, tol=0).fit(train).transform(test)
-    assert chained.learn(train, 4, 5).fill(test) == pytest.approx(expected, abs=1e-3)
+    *_, found = chained.learn(train, 4, 5).rounds(test)
+    assert found == pytest.approx(expected, abs=1e-3)
 
 
 def test_mice_fills_one_moment_from_what_it_learned_in_tuning():
