@@ -18,12 +18,14 @@ VARIABLES = ["PM2.5", "PM10", "SO2", "NO2", "CO", "O3", "TEMP", "PRES", "DEWP", 
 _CLOCK = ["year", "month", "day", "hour"]
 
 
-def load(data_dir: DataDir = None, pattern: str = "point10", windows: bool = True) -> Dataset:
+def load(
+    data_dir: DataDir = None, pattern: str = "point10", windows: bool = True, like_for_like: bool = False
+) -> Dataset:
     """11 variables at each station, under one of TSI-Bench's patterns, in windows of 24 hours."""
-    tsibench.check_settings(pattern, windows)
+    tsibench.check_settings(pattern, windows, like_for_like)
     files = [RemoteFile(f"PRSA_Data_{station}_20130301-20170228.csv", _URL, _read) for station in STATIONS]
     stations = read_files(data_dir, "beijing", files)
-    return tsibench.build("beijing", stations, (20_448, 27_768), pattern, windows)
+    return tsibench.build("beijing", stations, (20_448, 27_768), pattern, windows, like_for_like)
 
 
 def _read(path: Path) -> pd.DataFrame:

@@ -50,6 +50,9 @@ class Dataset:
     metadata: Metadata = field(default_factory=Metadata)
     #: The error that this dataset's literature ranks by, and so its reports.
     metric: str = "relative_mse"
+    #: Under `mask=given`, errors stay in the readings' own units though there are several variables.
+    #: It suits a dataset whose targets are all of one variable.
+    errors_in_own_units: bool | None = None
     #: False keeps every reading out of the stored results, for data that may not be shared.
     keep_trace: bool = True
     #: Seeds the trials of `bench.evaluate`, as the name after `data=` seeds those of the command.

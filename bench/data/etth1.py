@@ -15,14 +15,18 @@ _URL = (
 VARIABLES = ["HUFL", "HULL", "MUFL", "MULL", "LUFL", "LULL", "OT"]
 
 
-def load(data_dir: DataDir = None, pattern: str = "point10", windows: bool = True) -> Dataset:
+def load(
+    data_dir: DataDir = None, pattern: str = "point10", windows: bool = True, like_for_like: bool = False
+) -> Dataset:
     """7 variables, under one of TSI-Bench's patterns, in windows of 48 hours.
 
     Its licence, CC BY-ND 4.0, forbids sharing altered values, so results hold no trace of the signal.
     """
-    tsibench.check_settings(pattern, windows)
+    tsibench.check_settings(pattern, windows, like_for_like)
     tables = read_files(data_dir, "etth1", [RemoteFile("ETTh1.csv", _URL, _read)])
-    return tsibench.build("etth1", tables, (10_248, 13_920), pattern, windows, keep_trace=False)
+    return tsibench.build(
+        "etth1", tables, (10_248, 13_920), pattern, windows, like_for_like, keep_trace=False
+    )
 
 
 def _read(path: Path) -> pd.DataFrame:

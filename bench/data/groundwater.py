@@ -34,7 +34,7 @@ def load(data_dir: DataDir = None, pattern: str = "netherlands") -> Dataset:
     heads = pd.concat([given.loc[:last_given], full.loc[first_target:last_target]])
     table = heads.join(weather, how="outer").loc[heads.index[0] - _LEAD : last_target]
     hidden = np.outer(table.index >= first_target, table.columns == "head")
-    return site_dataset(table, hidden, pd.Timedelta(days=1))
+    return site_dataset(table, hidden, pd.Timedelta(days=1), errors_in_own_units=True)
 
 
 def _read(path: Path, reaches: str) -> pd.DataFrame:

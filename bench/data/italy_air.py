@@ -13,15 +13,19 @@ _VARIABLES = 13
 _GAP_CODE = -200
 
 
-def load(data_dir: DataDir = None, pattern: str = "point10", windows: bool = True) -> Dataset:
+def load(
+    data_dir: DataDir = None, pattern: str = "point10", windows: bool = True, like_for_like: bool = False
+) -> Dataset:
     """13 variables, under one of TSI-Bench's patterns, in windows of 12 hours."""
-    tsibench.check_settings(pattern, windows)
+    tsibench.check_settings(pattern, windows, like_for_like)
     [table] = read_files(data_dir, "italy_air", [RemoteFile("AirQualityUCI.csv", _URL, _read)])
     note = (
         f"As in TSI-Bench, italy_air keeps its code for a gap, {_GAP_CODE}, and scores it as a reading: "
         f"{(table == _GAP_CODE).to_numpy().mean():.1%} of the cells."
     )
-    return tsibench.build("italy_air", [table], (5_615, 7_486), pattern, windows, notes=(note,))
+    return tsibench.build(
+        "italy_air", [table], (5_615, 7_486), pattern, windows, like_for_like, notes=(note,)
+    )
 
 
 def _read(path: Path) -> pd.DataFrame:

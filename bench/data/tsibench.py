@@ -16,9 +16,10 @@ from bench.samples import Floats, Samples
 _LEAST_CORRELATION = 0.5
 
 
-def check_settings(pattern: str, windows: bool) -> None:
+def check_settings(pattern: str, windows: bool, like_for_like: bool) -> None:
     require_choice("data.pattern", pattern, PATTERNS)
     require_flag("data.windows", windows)
+    require_flag("data.like_for_like", like_for_like)
 
 
 def hourly(table: pd.DataFrame, hours: pd.Series, first: str, n_rows: int) -> pd.DataFrame:
@@ -35,20 +36,23 @@ def build(
     splits: tuple[int, int],
     pattern: str,
     windows: bool,
+    like_for_like: bool,
     **more: Any,
 ) -> Dataset:
     """From one hourly table of variables for each sensor, and the first rows of validation and test.
 
     Time is in hours from the first row. The training and validation splits, less what `pattern` hides in
-    them, are the samples to train on. `more` goes to `Dataset`.
+    them, are the samples to train on. `like_for_like` leaves out the validation split and the calendar.
+    `more` goes to `Dataset`.
     """
     raw = np.hstack([table.to_numpy() for table in sensors])
     spread = np.nanstd(raw[: splits[0]], axis=0)
     table = (raw - np.nanmean(raw[: splits[0]], axis=0)) / np.where(spread > 0, spread, 1.0)
     masks = [mask.reshape(-1, table.shape[1]) for mask in draw_masks(name, pattern)]
     rows = [start + np.arange(len(mask)) for start, mask in zip((0, *splits), masks, strict=True)]
-    train_rows, test = np.concatenate(rows[:2]), table[rows[2]]
-    train = np.where(np.concatenate(masks[:2]), np.nan, table[train_rows])
+    learned_from = slice(1 if like_for_like else 2)
+    train_rows, test = np.concatenate(rows[learned_from]), table[rows[2]]
+    train = np.where(np.concatenate(masks[learned_from]), np.nan, table[train_rows])
     sensor, variable = np.divmod(np.arange(table.shape[1]), sensors[0].shape[1])
     related = (sensor[:, None] == sensor) | (variable[:, None] == variable)
     return Dataset(
@@ -60,8 +64,8 @@ def build(
             sensor=sensor,
             variable=variable,
             variable_names=tuple(sensors[0].columns),
-            time_unit=3600,
-            time_origin=clock_seconds(sensors[0].index[0]),
+            time_unit=None if like_for_like else 3600,
+            time_origin=0.0 if like_for_like else clock_seconds(sensors[0].index[0]),
             standardized=True,
             window=SHAPES[name][1] if windows else None,
         ),

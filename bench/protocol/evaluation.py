@@ -55,8 +55,8 @@ def evaluate(method: Imputer, protocol: Protocol, trial: Trial) -> Outcome:
     else:
         method, found, details = _run_windows(method, protocol, trial, with_std)
 
-    targets = trial.truth.time > trial.warm_up_end if dataset.stream else trial.hidden
-    metrics = score(found, targets, protocol.units) | {
+    targets = protocol.targets(trial)
+    metrics = score(found, targets, protocol.error_units) | {
         "tune_seconds": tune_seconds + found.tune_seconds,
         "fit_seconds": found.fit_seconds,
         "predict_seconds": found.predict_seconds,

@@ -87,7 +87,7 @@ class Protocol:
     def notes(self) -> tuple[str, ...]:
         """The dataset's notes, and what a reader of the results must know of the protocol."""
         notes = self.dataset.notes
-        if self.units is not None:
+        if self.error_units is not None:
             notes += ("The variables' units differ, so errors are in standard deviations of each variable.",)
         if isinstance(self.mask, Given):
             notes += (f"mask=given fixes the targets, whatever the ratio: {self.ratio:.1%} are observed.",)
@@ -115,6 +115,11 @@ class Protocol:
         count, level, variance = vertex_moments(label, value, variable.max() + 1)
         scale = np.sqrt(variance * np.maximum(count - 1, 1) / np.maximum(count, 1))
         return level[variable], np.where(scale > 0, scale, 1.0)[variable]
+
+    @property
+    def error_units(self) -> tuple[Floats, Floats] | None:
+        """The `units` that errors are measured in. None leaves them in the readings' own."""
+        return None if self.dataset.errors_in_own_units and isinstance(self.mask, Given) else self.units
 
     @property
     def tunes_on_training(self) -> bool:
@@ -200,6 +205,10 @@ class Protocol:
                 raise InputError(f"the stream {self.name} ends within its warm-up; it needs more steps")
         seeds = self._rng("seeds", index).integers(2**31, size=2).tolist()
         return Trial(index, truth, hidden, observed, self._added_variance(truth), warm_up_end, *seeds)
+
+    def targets(self, trial: Trial) -> Bools:
+        """Which of the trial's samples are scored."""
+        return trial.truth.time > trial.warm_up_end if self.dataset.stream else trial.hidden
 
     def _added_variance(self, samples: Samples) -> float | Floats:
         if not self.noise:

@@ -65,6 +65,14 @@ def test_etth1_is_scaled_and_joined_by_its_training_split_alone(tmp_path):
     assert result.trace is None and list(result.details["by_variable"]) == etth1.VARIABLES
 
 
+def test_like_for_like_withholds_the_validation_split_and_the_calendar(tmp_path):
+    ett_table().to_csv(place(tmp_path, "etth1/ETTh1.csv"))
+    usual, strict = (etth1.load(tmp_path, "block", like_for_like=flag) for flag in (False, True))
+    assert np.array_equal(strict.train.value, usual.train.value[usual.train.time < 10_248])
+    assert (strict.validation, strict.metadata.time_unit, strict.metadata.time_origin) == (None, None, 0)
+    assert np.array_equal(strict.test.value[strict.hidden], usual.test.value[usual.hidden])
+
+
 def test_a_file_with_an_hour_missing_is_refused(tmp_path):
     ett_table().iloc[1:].to_csv(place(tmp_path, "etth1/ETTh1.csv"))
     with pytest.raises(InputError, match="17,420 hours"):

@@ -71,6 +71,7 @@ def test_groundwater_gives_what_the_teams_had_and_hides_the_test_period(well):
     assert heads.value.tolist() == [1, 3, 6, 7] and targets(data).value.tolist() == [6, 7]
     assert (heads.time[0], heads.time[-1]) == (730, data.test.time.max())
     assert data.metadata.variable_names == ("head", "PRCP")
+    assert bench.evaluate("linear", data).scores.rmse[0] == pytest.approx(np.sqrt((3**2 + 4**2) / 2))
 
 
 def test_a_well_that_is_cut_short_is_refused(well):
