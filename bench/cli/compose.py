@@ -17,6 +17,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError  # type: ignore[import-untyped]
 
+from bench.cli import suite
 from bench.cli.explain import explain
 from bench.cli.folders import CONFIG, open_hydra
 from bench.cli.help import CONF_DIR
@@ -26,7 +27,7 @@ from bench.errors import InputError
 
 CONFIG_ERRORS = (HydraException, OmegaConfBaseException, YAMLError)
 #: These change what is held out, so errors under two of their values do not compare.
-_TASK_KEYS = ("data", "mask", "ratio", "noise", "seed")
+_TASK_KEYS = ("data", "mask", "ratio", "noise", "seed", suite.TASK)
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,9 @@ def composed(arguments: argparse.Namespace) -> Iterator[Command]:
             cfg = hydra.compose_config(CONFIG, overrides, RunMode.MULTIRUN)
             if _is_search(cfg):  # Optuna would take a first choice for the only one.
                 overrides = typed
+            if suite.VERSION in cfg:
+                overrides = suite.narrowed(overrides, cfg, _parser(hydra))
+                cfg = hydra.compose_config(CONFIG, overrides, RunMode.MULTIRUN)
             launcher = cfg.hydra.runtime.choices["hydra/launcher"]
             overrides = [*_implied(cfg), *overrides, f"hydra/resources@_global_={launcher}"]
             if launcher != "basic":

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bench.cli import suite
 from bench.cli.task import Verdict
 from bench.errors import BenchError
 from bench.results import load_traces
@@ -35,10 +36,12 @@ def conclude_run(verdict: Verdict, results_dir: Path, report_dir: Path | None) -
 def conclude_sweep(verdicts: Sequence[Verdict], results_dir: Path, report_dir: Path | None) -> int:
     from bench.report import leaderboard_text
 
+    in_suite = any(one.startswith(f"{suite.TASK}=") for verdict in verdicts for one in verdict.settings)
     try:
         if not (rows := _rows(verdicts)).empty:
-            print(f"\n{leaderboard_text(rows)}")
-            _say_where(rows, results_dir, report_dir)
+            needs_rivals = in_suite and rows["method"].nunique() == 1
+            print(f"\n{leaderboard_text(rows, published=needs_rivals)}")
+            _say_where(rows, results_dir, report_dir, published=needs_rivals)
     finally:
         code = _list_failures(verdicts)
     return code
@@ -94,9 +97,12 @@ def _failure(verdict: Verdict) -> str:
     return "\n".join(f"  {title(job.run)}: {why}" for why in _problems(job))
 
 
-def _say_where(rows: pd.DataFrame, results_dir: Path, report_dir: Path | None) -> None:
+def _say_where(
+    rows: pd.DataFrame, results_dir: Path, report_dir: Path | None, *, published: bool = False
+) -> None:
     print(f"\nResults: {results_dir}", flush=True)
     if report_dir is not None:
         from bench.report import write_report
 
-        print(f"Report: {write_report(rows, report_dir, load_traces(results_dir)).absolute()}")
+        page = write_report(rows, report_dir, load_traces(results_dir), published=published)
+        print(f"Report: {page.absolute()}")

@@ -15,6 +15,7 @@ Benchmark methods that reconstruct signals on graphs.
 usage: python -m bench [-m] [-cd DIR] [KEY=VALUE ...]
 
   python -m bench experiment=quickstart                 a leaderboard on the bundled data
+  python -m bench experiment=suite method=gtrss         rank a method on the whole suite
   python -m bench method=krr_ggsp data=intel ratio=0.15
   python -m bench -m method=krr_ggsp,gtrss ratio=0.2,0.5
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from omegaconf import OmegaConf
 
+from bench.cli import suite
 from bench.cli.compose import CONFIG_ERRORS, Command
 from bench.cli.conclude import conclude_run, conclude_search, conclude_sweep
 from bench.cli.folders import CONFIG
@@ -27,6 +28,8 @@ def launch(command: Command) -> int:
     show_warnings_briefly()
     refuse_unused(command)
     forget_sources()
+    if suite.VERSION in cfg:
+        print(f"note: these are tasks of the suite, version {cfg[suite.VERSION]}", file=sys.stderr)
     if cfg.results_dir in (None, ""):
         raise InputError("results_dir must name a folder")
     require_flag("report", cfg.report)

@@ -17,6 +17,7 @@ from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from bench.cli import suite
 from bench.cli.overrides import OPEN_KEYS
 from bench.cli.parts import (
     apply_per_method,
@@ -156,7 +157,7 @@ class Task:
         if (job := verdict.result) is None:
             return f"{' '.join(verdict.settings)}: failed"
         # The overrides that tell a job from others in its sweep, and that its title leaves out.
-        kinds = ["method.", f"per_method.{method}.", "data.", "mask.", "tune_on="]
+        kinds = ["method.", f"per_method.{method}.", "data.", "mask.", "tune_on=", suite.TASK]
         kinds += ["trainer", "callbacks"] * ("trainer" in job.run.method_config)
         finer = [bare for one in verdict.settings if (bare := one.lstrip("+")).startswith(tuple(kinds))]
         if job.validation_error is None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
 
+from bench.cli import suite
 from bench.cli.compose import Command
 from bench.cli.explain import did_you_mean
 from bench.cli.folders import CONFIG
@@ -37,7 +38,7 @@ def refuse_unused(command: Command) -> None:
 def _known_keys() -> list[str]:
     groups = [path.name for path in CONF_DIR.iterdir() if path.is_dir()]
     wandb = [f"logger.{key!s}" for key in OmegaConf.load(CONF_DIR / "logger" / "wandb.yaml")]
-    return [*map(str, OmegaConf.load(CONF_DIR / f"{CONFIG}.yaml")), *groups, *wandb]
+    return [*map(str, OmegaConf.load(CONF_DIR / f"{CONFIG}.yaml")), *groups, *wandb, suite.VERSION]
 
 
 def _setting_of(key: str, cfg: DictConfig) -> str:

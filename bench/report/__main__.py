@@ -15,8 +15,10 @@ from bench.report.content import Report
 from bench.report.metrics import DIRECTIONS, HEADINGS
 from bench.report.output import PAGE, PAPER, as_text, data_tables, write_files
 from bench.report.pooling import pool
+from bench.report.published_runs import with_published
 from bench.results import layout, load_curves, load_traces
 from bench.results.load import as_table, stored_trials
+from bench.results.tasks import join_same_tasks
 from bench.results.versions import latest_versions
 from bench.terminal import silence_stdout
 
@@ -46,16 +48,19 @@ def _report(options: argparse.Namespace) -> None:
         if rows.empty or not layout.find(folder, layout.TRIALS):
             raise InputError(f"{folder} holds no results. Give the results_dir of a run.")
     if options.latest:
-        rows = latest_versions(rows)
+        rows = latest_versions(join_same_tasks(rows))
+    stored = rows
+    if options.published:
+        rows = with_published(rows)
     methods, data = (
         _names("--methods", options.methods, rows["method"]),
         _names("--data", options.data, rows["data"]),
     )
-    rows = rows[rows["method"].isin(methods or rows["method"]) & rows["data"].isin(data or rows["data"])]
+    rows = _only(rows, methods, data)
     if rows.empty:
         raise InputError(f"there are no results of {' or '.join(methods)} on {' or '.join(data)}")
     out_dir = (options.out_dir or folders[0] / "report").expanduser().absolute()
-    report = Report(pool(rows, options.by_seed), options.metric, options.better, methods)
+    report = Report(pool(rows, options.by_seed), options.metric, options.better, methods, options.published)
     traces = ChainMap(*map(load_traces, folders))
     figures = write_files(report, out_dir, traces)
     print(f"{as_text(report)}\n\nTable for a paper: {out_dir / PAPER}\nReport: {out_dir / PAGE}", flush=True)
@@ -64,9 +69,15 @@ def _report(options: argparse.Namespace) -> None:
 
         place, home = (options.wandb_project, options.wandb_entity), folders[0]
         if options.wandb_upload:
-            wandb.upload_results(rows, *place, ChainMap(*map(load_curves, folders)), folder=home)
+            own = _only(stored, methods, data)
+            wandb.upload_results(own, *place, ChainMap(*map(load_curves, folders)), folder=home)
         if options.wandb_publish:
             wandb.publish_report(data_tables(report), figures, *place, folder=home)
+
+
+def _only(rows: pd.DataFrame, methods: list[str], data: list[str]) -> pd.DataFrame:
+    """An empty list of names stands for all."""
+    return rows[rows["method"].isin(methods or rows["method"]) & rows["data"].isin(data or rows["data"])]
 
 
 def _names(flag: str, words: list[str], column: pd.Series) -> list[str]:
@@ -103,6 +114,9 @@ def _parser() -> argparse.ArgumentParser:
         help=f"what to rank by: {', '.join(HEADINGS)}, or a metric of your own (default: each dataset's own)",
     )
     parser.add_argument("--better", choices=DIRECTIONS, help="for a metric whose name does not tell")
+    parser.add_argument(
+        "--published", action="store_true", help="rank them among the project's own runs of the same tasks"
+    )
     parser.add_argument("--by-seed", action="store_true", help="give each seed its own tables")
     parser.add_argument(
         "--latest",

@@ -14,6 +14,7 @@ from bench.report.overall import overall_ranking
 from bench.report.paper import PaperTable, paper_table
 from bench.report.pooling import Pool
 from bench.report.published import quoted_figures
+from bench.report.published_runs import unpublished_lines
 from bench.report.tables import ReportTable
 from bench.report.variables import variable_errors
 
@@ -28,6 +29,8 @@ class Report:
     better: str | None = None
     #: The order of the methods in the paper's table, if the user gave one.
     methods: Sequence[str] = ()
+    #: Whether the pool holds all the published rows that match the user's.
+    published: bool = False
 
     @cached_property
     def board(self) -> pd.DataFrame:
@@ -63,11 +66,16 @@ class Report:
 
     @cached_property
     def setting_tables(self) -> list[ReportTable]:
-        return tables.setting_tables(self.board, self.quoted)
+        return tables.setting_tables(self.board, self.quoted[self.quoted["variable"] == ""])
 
     @cached_property
     def variable_tables(self) -> list[ReportTable]:
-        return tables.variable_tables(self.board, self.variables)
+        return tables.variable_tables(self.board, self.variables, self.quoted[self.quoted["variable"] != ""])
+
+    @cached_property
+    def unpublished(self) -> list[str]:
+        """Lines that say which settings have no published rows, if those were asked for."""
+        return list(map(tables.one_line, unpublished_lines(self.pool.entries))) if self.published else []
 
     @cached_property
     def origin(self) -> str:

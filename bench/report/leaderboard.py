@@ -22,6 +22,7 @@ COLUMNS = [
     *("seeds", "shared_seeds", "seed_list", "run_ids"),
     *("mape", "mape_ci95", "mre", "mre_ci95", "crps", "crps_ci95"),
     *("better", "error", "error_ci95", "error_sd"),
+    *("developed_on", "from_package", "task_fingerprint"),
 ]
 
 _ONE_TUNING = "One seed only, so a verdict may rest on one tuning. Sweep seed=0,1,2 to test that."
@@ -35,8 +36,8 @@ def leaderboard(pool: Pool, metric: str | None = None, better: str | None = None
     """The pool's entries by setting and then by rank, under `metric` or else each dataset's own.
 
     An entry with a skipped or failed trial has no rank, since the trials that it finished may be the easy
-    ones. `error` is the metric's mean. `score`, which ranks it, and `seed_errors`, its mean in each seed,
-    are negated if higher is `better`. `relative` says whether a ratio of two values means anything.
+    ones. `error` is the metric's mean. `score`, which ranks it, is negated if higher is `better`.
+    `relative` says whether a ratio of two values means anything.
     """
     board, trials = pool.entries.copy(), pool.trials
     if metric is not None:
@@ -105,10 +106,6 @@ def _add_ranks(board: pd.DataFrame, trials: pd.DataFrame) -> None:
     moved = (board["rank"] - board.groupby("order")["score"].rank(method="min")).abs() > 0
     board["reordered"] = moved.groupby(board["order"]).transform("any")
     board["score"] = allowed.where(board["reordered"], board["score"])
-    seed_errors: dict[int, dict[int, float]] = {entry: {} for entry in board.index}
-    for entry, seed, error in means.itertuples(index=False):
-        seed_errors[entry][seed] = error
-    board["seed_errors"] = pd.Series(seed_errors)
 
 
 def _add_comparisons(board: pd.DataFrame, trials: pd.DataFrame) -> None:
@@ -174,6 +171,8 @@ def _add_caveats(board: pd.DataFrame) -> None:
         ("remarks", "; ", (board["paired_gap"] < 0) & (board["rank"] > 1), _AHEAD),
         ("remarks", "; ", ranked & (board["seeds"] < board["setting_seeds"]), some_seeds),
         ("remarks", "; ", board["one_tuning"] & ~alone, "its verdict may rest on one tuning"),
+        ("remarks", "; ", board["developed_on"], "developed on this dataset"),
+        ("remarks", "; ", board["from_package"], "a published result, not run here"),
         ("remarks", "; ", unmeasured, "has no " + board["metric"].map(heading)),
         ("remarks", "; ", board["measured"] < board["trials"], "only some of its trials have this score"),
     ):

@@ -15,13 +15,19 @@ from bench.report.content import Report
 from bench.report.latex import as_latex
 from bench.report.paper_formats import paper_latex, paper_markdown
 from bench.report.pooling import pool
+from bench.report.published_runs import with_published
 from bench.report.tables import BOLD, LEGEND, MATRIX_TITLE
 
 PAGE, OVERVIEW, PAPER = "index.html", "overview.png", "paper.tex"
 
 
 def leaderboard_text(
-    rows: pd.DataFrame, *, metric: str | None = None, by_seed: bool = False, better: str | None = None
+    rows: pd.DataFrame,
+    *,
+    metric: str | None = None,
+    by_seed: bool = False,
+    better: str | None = None,
+    published: bool = False,
 ) -> str:
     """The leaderboard for a terminal: a table for each setting, and the overall ranking.
 
@@ -29,6 +35,7 @@ def leaderboard_text(
     metric: the column to rank by, such as "mae" or a metric of your own. None is each dataset's own.
     by_seed: give each seed its own tables. Otherwise runs that differ only in seed share a row.
     better: "lower" or "higher", for a metric whose name does not tell, as "max_error" and "r2" do.
+    published: rank the rows among the project's published runs of the same tasks.
 
     >>> import tempfile
     >>> from bench import load_results
@@ -36,7 +43,7 @@ def leaderboard_text(
     ...     print(leaderboard_text(load_results(empty_folder), metric="mae"))
     No results.
     """
-    return "No results." if rows.empty else as_text(Report(pool(rows, by_seed), metric, better))
+    return "No results." if rows.empty else as_text(_report(rows, metric, by_seed, better, published))
 
 
 def write_report(
@@ -47,6 +54,7 @@ def write_report(
     metric: str | None = None,
     by_seed: bool = False,
     better: str | None = None,
+    published: bool = False,
 ) -> Path:
     """Write the web page, the figures, the paper's table and all the others. Return the page's path.
 
@@ -61,13 +69,21 @@ def write_report(
     if rows.empty:
         raise InputError("there are no results to report; run `python -m bench` first")
     folder = Path(out_dir).expanduser()
-    write_files(Report(pool(rows, by_seed), metric, better), folder, traces or {})
+    write_files(_report(rows, metric, by_seed, better, published), folder, traces or {})
     return folder / PAGE
+
+
+def _report(
+    rows: pd.DataFrame, metric: str | None, by_seed: bool, better: str | None, published: bool
+) -> Report:
+    rows = with_published(rows) if published else rows
+    return Report(pool(rows, by_seed), metric, better, published=published)
 
 
 def as_text(report: Report) -> str:
     # The overall ranking comes last, where a terminal leaves it in view.
-    return formats.as_text(report.setting_tables + report.overall_tables, LEGEND)
+    text = formats.as_text(report.setting_tables + report.overall_tables, LEGEND)
+    return "\n\n".join(filter(None, [text, "\n".join(report.unpublished)]))
 
 
 def data_tables(report: Report) -> dict[str, pd.DataFrame]:
@@ -133,4 +149,4 @@ def _summary(report: Report, n_undrawn: int) -> str:
         f"{board['order'].nunique():,}. Trials: {trials:,} finished, {skipped:,} skipped, {failed:,} failed."
     )
     undrawn = f"{n_undrawn:,} series of settings have no figures; report on fewer to draw them."
-    return " ".join(filter(None, [summary, report.origin, undrawn * (n_undrawn > 0)]))
+    return " ".join(filter(None, [summary, report.origin, *report.unpublished, undrawn * (n_undrawn > 0)]))

@@ -6,16 +6,18 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from bench.report.significance import intervals
+from bench.report.skill import skill_and_wins
 
 #: Those of overall.csv. Programs read it, so a new column goes last.
 COLUMNS = [
     *("compared_on", "rank", "label", "win_share", "mean_rank", "firsts", "datasets", "settings", "failed"),
     *("kind", "mean_rank_ci95", "reference", "relative_error", "relative_error_low", "relative_error_high"),
     *("seconds", "notes"),
+    *("skill_score", "skill_score_low", "skill_score_high", "win_rate", "win_rate_low", "win_rate_high"),
+    *("skipped", "developed_on", "from_package"),
 ]
-#: Errors are given relative to the first of these that is ranked, or else to the best method.
-_REFERENCES = ("linear", "last_value")
+#: Errors are given relative to the first of these that is ranked.
+REFERENCES = ("linear", "last_value")
 #: Seeds beyond this many add no weight to a dataset, lest one long sweep decide who is ranked.
 _ENOUGH_SEEDS = 3
 #: Bounds the search among sets of methods, of which there can be exponentially many.
@@ -23,22 +25,28 @@ _MOST_SETS = 500
 
 
 def overall_ranking(board: pd.DataFrame) -> pd.DataFrame:
-    """A row per method, by mean rank. Rows that share a `league` ran in the very same settings.
+    """A row per method, by skill score. Rows that share a `league` were all tried in the very same settings.
 
-    Batch datasets and streams are ranked apart, and so are methods that never met. A failed entry loses to
-    every finished one, and a skipped one did not meet the others.
+    Batch datasets and streams are ranked apart, and so are methods that never met. An entry that failed or
+    was skipped counts with the reference's error.
     """
-    entries = board[board["stands"]]
-    entries = entries[entries["rank"].notna() | (entries["status"] == "failed")]
+    # A batch method is skipped on every stream, and does not belong in their ranking.
+    is_online = (board["stream"] & (board["status"] != "skipped")).groupby(board["name"]).transform("any")
+    board = board[~board["stream"] | is_online]
+    entries = board[board["stands"] & _took_part(board)]
     entries = entries[entries.groupby("order")["rank"].transform("count") > 0]
     tables: list[pd.DataFrame] = []
     for stream, kind in entries.groupby("stream"):
-        for league in _leagues(kind):
-            notes = _left_out(
-                league, board[(board["stream"] == stream) & (board["trials"] + board["failed"] > 0)]
-            )
+        for met in _leagues(kind):
+            if met["rank"].isna().all():
+                continue
+            reference = _reference(met)
+            measured = met["order"][(met["name"] == reference) & met["rank"].notna()]
+            league = met[met["order"].isin(measured)]
+            notes = _left_out(league, board[board["stream"] == stream])
+            ranked = _ranked(league, reference)
             tables.append(
-                _ranked(league).assign(kind="stream" if stream else "batch", notes=notes, league=len(tables))
+                ranked.assign(kind="stream" if stream else "batch", notes=notes, league=len(tables))
             )
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*COLUMNS, "league"])
 
@@ -80,66 +88,70 @@ def _fullest_block(entries: pd.DataFrame) -> pd.DataFrame | None:
     return block[block.groupby("order")["name"].transform("size") == len(names)]
 
 
-def _ranked(league: pd.DataFrame) -> pd.DataFrame:
-    """Means over datasets, each counting the same. On one dataset, over seeds if all have the same ones.
-
-    The seeds that they share would not do: they may tell another story than the means in the tables.
-    """
-    cells = league.assign(unit=league["dataset"], value=league["score"])
-    seeds, *others = {frozenset(errors) for errors in league["seed_errors"] if errors} or [frozenset()]
-    if league["dataset"].nunique() == 1 and len(seeds) > 1 and not others:
-        cells = pd.concat(
-            [
-                cells.assign(unit=s, value=[x.get(s, np.nan) for x in league["seed_errors"]])
-                for s in sorted(seeds)
-            ]
-        )
-    errors = cells.pivot(index=["unit", "order"], columns="name", values="value")
-    places = errors.fillna(np.inf).rank(axis=1).groupby("unit").mean()
-    table = league.groupby("name").agg(datasets=("dataset", "nunique"), settings=("order", "size"))
-    table["mean_rank"], table["mean_rank_ci95"] = places.mean(), _interval(places)
-    table["rank"] = table["mean_rank"].round(12).rank(method="min")
-    table["win_share"] = (len(table) - table["mean_rank"]) / (len(table) - 1)
-    first = league["score"] == league.groupby("order")["score"].transform("min")
-    table["firsts"] = first.groupby(league["name"]).sum()
-    table["failed"] = (league["status"] == "failed").groupby(league["name"]).sum()
-    table = table.rename_axis("label").sort_values(["rank", "label"])
-
-    # A method that failed somewhere has no error there, and a mean of the rest would flatter it.
-    whole = table.index[table["failed"] == 0]
-    reference = next((name for name in (*_REFERENCES, *whole) if name in whole), table.index[0])
-    if not league["relative"].all():
-        errors *= np.nan
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = (
-            np.log(errors[whole].div(errors[reference], axis=0)[errors[reference] > 0]).groupby("unit").mean()
-        )
-        mean, half = logs.mean(), _interval(logs)
-    table["relative_error"] = np.exp(mean)
-    table["relative_error_low"], table["relative_error_high"] = np.exp(mean - half), np.exp(mean + half)
-    seconds = np.log(league["seconds"].clip(lower=1e-4)).groupby([league["name"], league["dataset"]]).mean()
-    table["seconds"] = np.exp(seconds.groupby("name").mean())[whole]
-    return table.reset_index().assign(reference=reference, compared_on=", ".join(league["dataset"].unique()))
+def _reference(league: pd.DataFrame) -> str:
+    """Without a usual one, it is the weakest of those that finished most, so that a failure gains little."""
+    finished = league.dropna(subset="rank").groupby("name")["rank"].agg(["size", "mean"])
+    weakest = finished.sort_values(["size", "mean"]).index[-1]
+    return next((name for name in REFERENCES if name in finished.index), weakest)
 
 
-def _interval(units: pd.DataFrame) -> pd.Series:
-    """Of each column's mean."""
-    return intervals(units.set_axis(pd.Index([0] * len(units), name="entry"))).max()
+def _ranked(league: pd.DataFrame, reference: str) -> pd.DataFrame:
+    errors = league.pivot(index=["dataset", "order"], columns="name", values="score")
+    errors = errors.mask(errors.isna(), errors[reference], axis=0)
+    relative = bool(league["relative"].all())
+    table = skill_and_wins(errors, reference, relative=relative)
+    merit = table["skill_score" if table["skill_score"].notna().all() else "win_rate"]
+    table["rank"] = merit.round(12).rank(method="min", ascending=False)
+    counted = {
+        "firsts": league["score"] == league.groupby("order")["score"].transform("min"),
+        "failed": league["status"] == "failed",
+        "skipped": league["status"] == "skipped",
+        "developed_on": league["developed_on"],
+    }
+    table = table.join(pd.DataFrame(counted).groupby(league["name"]).sum())
+    table["from_package"] = league.groupby("name")["from_package"].all()
+    finished = league.dropna(subset="rank")
+    log_seconds = np.log(finished["seconds"].clip(lower=1e-4)).groupby(
+        [finished["name"], finished["dataset"]]
+    )
+    table["seconds"] = np.exp(log_seconds.mean().groupby("name").mean())
+    table = _with_other_forms(table).rename_axis("label").sort_values(["rank", "label"]).reset_index()
+    datasets = league["dataset"].unique()
+    return table.assign(
+        reference=reference, compared_on=", ".join(datasets), datasets=len(datasets), settings=len(errors)
+    )
+
+
+def _with_other_forms(table: pd.DataFrame) -> pd.DataFrame:
+    """The same two figures as a mean rank and as a ratio, which overall.csv has always had."""
+    n_others = len(table) - 1
+    return table.assign(
+        win_share=table["win_rate"],
+        mean_rank=1 + n_others * (1 - table["win_rate"]),
+        mean_rank_ci95=n_others * (table["win_rate_high"] - table["win_rate_low"]) / 2,
+        relative_error=1 - table["skill_score"],
+        relative_error_low=1 - table["skill_score_high"],
+        relative_error_high=1 - table["skill_score_low"],
+    )
+
+
+def _took_part(entries: pd.DataFrame) -> pd.Series:
+    """All but those that finished without the metric."""
+    return entries["rank"].notna() | (entries["status"] != "ok")
 
 
 def _left_out(league: pd.DataFrame, board: pd.DataFrame) -> str:
     """The methods, variants and settings of `board` that the league does not count, a line for each kind."""
     honest, n_settings = board[~board["hindsight"]], league["order"].nunique()
     within, ranked = honest["order"].isin(league["order"]), honest["name"].isin(league["name"])
-    took_part = honest["rank"].notna() | (honest["status"] == "failed")
-    met = honest["order"].where(within & took_part).groupby(honest["name"][~ranked]).nunique()
+    met = honest["order"].where(within & _took_part(honest)).groupby(honest["name"][~ranked]).nunique()
     elsewhere = honest[~within].groupby("dataset")["order"].nunique()
     used = league.groupby("name")["label"].unique()
     lists = {
         "Methods left out, with the settings that they ran in": [
             f"{name} ({n} of {n_settings})" for name, n in met.items()
         ],
-        "Settings left out, as not all these methods ran in them": [
+        "Settings left out, as not all these methods ran in them, or the reference did not finish": [
             f"{n} of {name}" for name, n in elsewhere.items()
         ],
         "Variants left out": sorted(set(honest["label"][within & ranked]) - set(league["label"])),

@@ -24,7 +24,8 @@ _PLACES = [
 def plotted_methods(overall: pd.DataFrame) -> pd.DataFrame:
     """Those of the first league that can go on logarithmic axes."""
     league = overall[overall["league"] == 0]
-    return league[(league["relative_error"] > 0) & (league["relative_error"] < math.inf)].head(_MOST_METHODS)
+    has_place = league["relative_error"].between(0, math.inf, inclusive="neither") & league["seconds"].notna()
+    return league[has_place].head(_MOST_METHODS)
 
 
 def trade_off_caption(methods: pd.DataFrame) -> str:

@@ -103,7 +103,7 @@ def _sections(report: Report) -> dict[str | None, Section]:
         sections[table.dataset].tables.append(table)
     for table in report.variable_tables:
         sections[table.dataset].variable_tables.append(table)
-    quotes = by_setting(report.quoted)
+    quotes = by_setting(report.quoted[report.quoted["variable"] == ""])
     with_bars = report.board[report.board["rank"].notna() & report.board["relative"]]
     for dataset, ranked in with_bars.groupby("dataset"):
         settings = by_setting(ranked)

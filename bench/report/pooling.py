@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bench.report.development import developed_on
 from bench.report.labels import dataset_names, method_labels, method_names, setting_labels
 from bench.report.metrics import own_metrics
 from bench.report.remarks import remarks
@@ -12,14 +13,17 @@ from bench.report.significance import independent_units, intervals
 from bench.report.variants import choose_variants
 from bench.results.records import ERRORS, METRICS
 from bench.results.stats import repeats_one_draw
+from bench.results.tasks import METHOD, join_same_tasks
 from bench.results.versions import lineages
 
 _SETTING = ["data", "data_config", "data_fingerprint", "mask", "mask_config", "noise", "protocol_source"]
-_METHOD = ["method", "method_config", "method_source", "tune_on"]
-#: For a table that `load_results` made before it had these columns.
-_DEFAULTS = {"metric": "relative_mse", "protocol_source": "", "changed_settings": ""} | dict.fromkeys(
-    ERRORS, np.nan
-)
+#: For a table that `load_results` made before it had these columns, or that holds no published rows.
+_DEFAULTS = {
+    "metric": "relative_mse",
+    "from_package": False,
+    **dict.fromkeys(["protocol_source", "changed_settings", "task_fingerprint"], ""),
+    **dict.fromkeys(ERRORS, np.nan),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,7 @@ class Pool:
 def pool(rows: pd.DataFrame, by_seed: bool = False) -> Pool:
     """Pool the runs that differ only in their seed, unless `by_seed`. Each seed counts the same in a mean."""
     rows = rows.assign(**{name: x for name, x in _DEFAULTS.items() if name not in rows})
-    rows = rows.sort_values("created", kind="stable", ignore_index=True)
+    rows = join_same_tasks(rows)
     own = own_metrics(rows)
     runs = rows.drop_duplicates("run_id", keep="last").drop(columns=own)
     runs["metric"] = runs.groupby(["data", "data_config"])["metric"].transform("last")
@@ -47,6 +51,7 @@ def pool(rows: pd.DataFrame, by_seed: bool = False) -> Pool:
     entries = runs.drop_duplicates("entry").set_index("entry")
     _add_names(entries, runs, by_seed)
     choose_variants(entries)
+    entries["developed_on"] = developed_on(entries)
 
     rows["entry"] = rows["run_id"].map(runs.set_index("run_id")["entry"])
     for column, status in {"trials": "ok", "skipped": "skipped", "failed": "failed"}.items():
@@ -76,8 +81,8 @@ def _number_entries(runs: pd.DataFrame, by_seed: bool) -> None:
     keys = [runs["seed"].where(apart, -1), "hindsight", "ratio", runs["setting_id"].where(apart, "")]
     runs["order"] = runs.groupby([*_SETTING, *keys], dropna=False).ngroup()
     # Runs of one seed are never pooled, even if the columns do not show how they differ.
-    runs["twin"] = runs.groupby(["order", *_METHOD, "seed"]).cumcount()
-    runs["entry"] = runs.groupby(["order", *_METHOD, "twin"]).ngroup()
+    runs["twin"] = runs.groupby(["order", *METHOD, "seed"]).cumcount()
+    runs["entry"] = runs.groupby(["order", *METHOD, "twin"]).ngroup()
 
 
 def _add_names(entries: pd.DataFrame, runs: pd.DataFrame, by_seed: bool) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 from bench.results.records import ERRORS
 
 #: Those of quoted.csv.
-COLUMNS = ["setting", "method", "source", *ERRORS, "citation", "caveats"]
+COLUMNS = ["setting", "method", "source", *ERRORS, "citation", "caveats", "variable"]
 
 
 @cache
@@ -25,7 +25,7 @@ def quoted_figures(entries: pd.DataFrame) -> pd.DataFrame:
     """A row for each published figure that applies to a setting of the entries."""
     known = {protocol["data"] for protocol in published()["protocols"]}
     settings = entries[entries["data"].isin(known) & (entries["trials"] > 0)].groupby("order")
-    blank = dict.fromkeys(ERRORS, "")
+    blank = dict.fromkeys([*ERRORS, "variable"], "")
     return pd.DataFrame([blank | row for _, setting in settings for row in _quotes(setting)], columns=COLUMNS)
 
 
@@ -36,6 +36,7 @@ def _quotes(entries: pd.DataFrame) -> Iterator[dict[str, Any]]:
     if setting["noise"] != 0 or not config.pop("_target_", "bench.data.").startswith("bench.data."):
         return
     at = config.pop("pattern", None) if setting["mask"] == "given" else repr(float(setting["ratio"]))
+    leeway = "like_for_like" if config.pop("like_for_like", False) else "usual"
     for protocol in published()["protocols"]:
         if (protocol["data"], protocol["mask"], protocol["config"]) != (
             setting["data"],
@@ -51,7 +52,7 @@ def _quotes(entries: pd.DataFrame) -> Iterator[dict[str, Any]]:
                 source = published()["sources"][figure["source"]]
                 caveats = [
                     source.get("caveat"),
-                    *(protocol.get("caveats", {}).get(key) for key in ("all", at)),
+                    *(protocol.get("caveats", {}).get(key) for key in ("all", at, leeway)),
                 ]
                 if departs.any():
                     caveats.append("Rows with tune_on=observed were tuned on the test split, unlike these.")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from operator import attrgetter
@@ -27,6 +27,8 @@ MATRIX_TITLE = "Error relative to the best method"
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]+")
 _USUAL_ERRORS = ("relative_mse", "mae", "rmse")
+#: With fewer, a bootstrap's 95% interval holds the true mean far less often than that.
+_ENOUGH_DATASETS = 8
 
 #: A cell's text, and the number to sort it by or NaN.
 Cell = tuple[str, float]
@@ -90,32 +92,8 @@ def setting_tables(board: pd.DataFrame, quoted: pd.DataFrame) -> list[ReportTabl
 
 def overall_tables(overall: pd.DataFrame) -> list[ReportTable]:
     """None for methods that met in one setting only, as its own table says it all."""
-    tables = []
-    for _, group in groupby(overall.itertuples(), attrgetter("league")):
-        methods: list[Any] = list(group)
-        first = methods[0]
-        if first.settings == 1:
-            continue
-        kind = "of streams " * (first.kind == "stream")
-        header = (
-            "rank",
-            "method",
-            "mean rank",
-            one_line(f"error vs {first.reference}"),
-            "firsts",
-            "failed",
-        )
-        how = (
-            "Each dataset counts the same, and the 95% intervals are over datasets."
-            if first.datasets > 1
-            else "If they all ran on the same seeds, ranks and errors are taken seed by seed, with 95% "
-            "intervals over those. Firsts go by each setting's table."
-        )
-        note = f"All these methods ran in the same {first.settings} settings. Errors are geometric means."
-        rows = [_overall_row(method, len(methods)) for method in methods]
-        title = one_line(f"Overall ranking {kind}on {first.compared_on}")
-        tables.append(ReportTable(title, header, rows, _lines([f"{note} {how}", first.notes])))
-    return tables
+    leagues: list[list[Any]] = [list(rows) for _, rows in groupby(overall.itertuples(), attrgetter("league"))]
+    return [_overall_table(methods) for methods in leagues if methods[0].settings > 1]
 
 
 def matrix_table(matrix: Matrix) -> ReportTable:
@@ -145,7 +123,7 @@ def matrix_table(matrix: Matrix) -> ReportTable:
     )
 
 
-def variable_tables(board: pd.DataFrame, variables: pd.DataFrame) -> list[ReportTable]:
+def variable_tables(board: pd.DataFrame, variables: pd.DataFrame, quoted: pd.DataFrame) -> list[ReportTable]:
     """For each setting with several variables: methods x variables."""
     tables = []
     for _, entries in board[board.index.isin(variables["entry"])].groupby("order"):
@@ -160,9 +138,14 @@ def variable_tables(board: pd.DataFrame, variables: pd.DataFrame) -> list[Report
                 entries["label"], entries["status"], errors.to_numpy().tolist(), strict=True
             )
         ]
+        quotes = quoted[(quoted["setting"] == first["setting"]) & (quoted[metric] != "")]
+        for (method, source), own_quotes in quotes.groupby(["method", "source"], sort=False):
+            figures = own_quotes.set_index("variable")[metric].reindex(errors.columns, fill_value="")
+            rows.append(_row([_name(f"{method} [{source}]"), *map(_quoted_cell, figures)], kind="quoted"))
+        notes = _lines(f"[{quote.source}] {quote.citation}" for quote in quotes.itertuples())
         title, header = one_line(f"{first['setting']}: {HEADINGS[metric]} by variable"), map(one_line, errors)
         tables.append(
-            ReportTable(title, ("method", *header), rows, (), one_line(first["dataset"]), name_column=0)
+            ReportTable(title, ("method", *header), rows, notes, one_line(first["dataset"]), name_column=0)
         )
     return tables
 
@@ -226,23 +209,43 @@ def _entry_row(entry: Any, errors: list[str]) -> Row:
 
 
 def _quoted_row(quote: Any, errors: list[str], width: int) -> Row:
-    first, *others = (
-        (text or "-", float(text or "nan"))
-        for text in (getattr(quote, name) if name in ERRORS else "" for name in errors)
-    )
+    first, *others = (_quoted_cell(getattr(quote, name) if name in ERRORS else "") for name in errors)
     blank = ("", math.nan)
     cells = [("quoted", math.nan), _name(f"{quote.method} [{quote.source}]"), first, blank, blank, *others]
     return _row(cells + [blank] * (width - len(cells)), kind="quoted")
 
 
-def _overall_row(method: Any, n_methods: int) -> Row:
-    low, high = method.mean_rank - method.mean_rank_ci95, method.mean_rank + method.mean_rank_ci95
+def _quoted_cell(figure: str) -> Cell:
+    return figure or "-", float(figure or "nan")
+
+
+def _overall_table(methods: list[Any]) -> ReportTable:
+    first = methods[0]
+    header = ("rank", "method", "skill score", "win rate", "firsts", "skipped", "failed", "developed on")
+    notes = [
+        f"All these methods were tried in the same {first.settings} tasks, and each dataset counts the same. "
+        f"Skill score: one minus the geometric mean of the error relative to {first.reference}'s. "
+        "Win rate: the share of the other methods that it beats in a task, with ties as halves.",
+        f"A task that a method skipped or failed counts as {first.reference}'s. "
+        "Developed on: the tasks whose dataset was used in designing the method, which may flatter it.",
+        "The 95% intervals come from resampling datasets"
+        + (", and need more than one." if first.datasets == 1 else ".")
+        + " With so few, they are too narrow." * (1 < first.datasets < _ENOUGH_DATASETS),
+        first.notes,
+    ]
+    if published := [method.label for method in methods if method.from_package]:
+        notes.append(f"Published results, not run here: {', '.join(published)}.")
+    title = f"Overall ranking {'of streams ' * (first.kind == 'stream')}on {first.compared_on}"
+    return ReportTable(one_line(title), header, list(map(_overall_row, methods)), _lines(notes))
+
+
+def _overall_row(method: Any) -> Row:
     cells = [
         (f"{method.rank:.0f}", method.rank),
         _name(method.label),
-        _ranged(method.mean_rank, max(low, 1), min(high, n_methods)),
-        _ranged(method.relative_error, method.relative_error_low, method.relative_error_high),
-        *((str(count), count) for count in (method.firsts, method.failed)),
+        _ranged(method.skill_score, method.skill_score_low, method.skill_score_high, _share_text),
+        _ranged(method.win_rate, method.win_rate_low, method.win_rate_high, _share_text),
+        *((str(n), n) for n in (method.firsts, method.skipped, method.failed, method.developed_on)),
     ]
     return _row(cells, kind="best" if method.rank == 1 else "")
 
@@ -264,9 +267,13 @@ def _error(mean: float, half_width: float = math.nan) -> Cell:
     return with_interval(mean, half_width), mean
 
 
-def _ranged(value: float, low: float, high: float) -> Cell:
-    text = "-" if math.isnan(value) else ratio_text(value)
-    return text if math.isnan(low) else f"{text} ({ratio_text(low)} to {ratio_text(high)})", value
+def _ranged(value: float, low: float, high: float, written: Callable[[float], str] = ratio_text) -> Cell:
+    text = "-" if math.isnan(value) else written(value)
+    return text if math.isnan(low) else f"{text} ({written(low)} to {written(high)})", value
+
+
+def _share_text(share: float) -> str:
+    return format(share, "z.3f" if share > -100 else ".0e")
 
 
 def _seconds(value: float) -> Cell:

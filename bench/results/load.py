@@ -16,7 +16,7 @@ from bench.results.records import METRICS, Run, TrialResult
 _LEADING = ("method", "data", "mask", "ratio", "noise", "seed", "trial", "status", *METRICS, "reason")
 _RUN_COLUMNS = [key.name for key in fields(Run) if key.name != "request_id"]
 # Columns that came after the first release go last, so that the others keep their places.
-_LATER = ("mape", "mre", "crps", "metric", "protocol_source", "changed_settings")
+_LATER = ("mape", "mre", "crps", "metric", "protocol_source", "changed_settings", "task_fingerprint")
 _ALL = dict.fromkeys([*_LEADING, *(name for name in _RUN_COLUMNS if name != "format_version")])
 COLUMNS = [*(name for name in _ALL if name not in _LATER), "details", "created", "format_version", *_LATER]
 _NUMBERS = dict.fromkeys(("ratio", "noise", *METRICS), float) | {"seed": int, "trial": int}

@@ -55,6 +55,8 @@ class Run:
     protocol_source: str = ""
     #: The method's settings that the command changed from its YAML file, as dotted keys with spaces between.
     changed_settings: str = ""
+    #: A hash of the data, targets, noise and metric that were scored. Empty in the results of release 0.2.
+    task_fingerprint: str = ""
     #: Of the file that the run was read from.
     format_version: int = FORMAT_VERSION
 

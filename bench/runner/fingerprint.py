@@ -9,11 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from bench.data.dataset import Dataset
+from bench.protocol import Protocol, Trial
+from bench.protocol.estimates import Estimates
+from bench.protocol.metrics import score
 from bench.samples import Samples
 
 #: The fields that change no score, and the defaults that a run records as its own settings.
 #: Any other field counts, so one that is added later cannot be forgotten.
 _NO_BEARING = ("name", "notes", "metric", "keep_trace", "ratio", "noise", "trials", "mask")
+_TOLD_TO_METHODS = ("sensor", "variable", "coords", "time_unit", "time_origin", "window", "standardized")
 #: Bits kept of a number. Times need more, as they may be seconds since 1970.
 _VALUE_BITS, _TIME_BITS = 30, 44
 
@@ -21,6 +25,26 @@ _VALUE_BITS, _TIME_BITS = 30, 44
 def fingerprint(dataset: Dataset) -> str:
     """A hash of all in a dataset that bears on the numbers."""
     return _digest({name: value for name, value in _given(dataset).items() if name not in _NO_BEARING})
+
+
+def task_fingerprint(protocol: Protocol, first: Trial) -> str:
+    """A hash of the data, the first trial's targets and noise, and the metric. No code enters it.
+
+    Published rows are matched by it, so it names what it covers, and a new field elsewhere leaves it alone.
+    The metric is known by its name, and by the score that it gives to a fixed set of errors.
+    """
+    dataset, targets = protocol.dataset, protocol.targets(first)
+    probe = Estimates(first, first.truth.value + np.arange(len(first.truth)) % 3, None)
+    return _digest(
+        {
+            "data": [dataset.train, dataset.validation, dataset.test],
+            "graph": [dataset.graph, dataset.correlation_steps],
+            "metadata": [getattr(dataset.metadata, name) for name in _TOLD_TO_METHODS],
+            "targets": targets,
+            "observed": first.observed,
+            "metric": [dataset.metric, score(probe, targets, protocol.error_units)[dataset.metric]],
+        }
+    )
 
 
 def places_digest(samples: Samples) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 from bench.protocol import Protocol
 from bench.results.records import Run, plain, to_json
 from bench.results.versions import config_targets, flattened
-from bench.runner.fingerprint import fingerprint, places_digest
+from bench.runner.fingerprint import fingerprint, places_digest, task_fingerprint
 from bench.runner.job import Component, Job, Training
 from bench.runner.provenance import versions
 from bench.source.files import files_hash, is_users_module, source_files, source_hash
@@ -43,8 +43,9 @@ _DISPLAY_CALLBACKS = ("ProgressBar", "ModelSummary", "LearningRateMonitor", "Dev
 
 def describe_run(job: Job, protocol: Protocol, mask: Component) -> Run:
     """The run of a method that does not train; see `with_training`."""
+    first = protocol.trial(0)  # Before the code is hashed, so that the mask has loaded all of its own.
     # The first trial's places also tell when a library has begun to draw other random numbers.
-    draw = places_digest(protocol.trial(0).observed)  # First, so that the mask has loaded all its code.
+    draw = places_digest(first.observed)
     setting = {
         "mask": mask.name,
         "mask_config": _storable(mask.config),
@@ -56,7 +57,12 @@ def describe_run(job: Job, protocol: Protocol, mask: Component) -> Run:
         ),
     }
     run = _run(job, setting, draw=draw)
-    return replace(run, notes="\n".join(protocol.notes), metric=protocol.dataset.metric)
+    return replace(
+        run,
+        notes="\n".join(protocol.notes),
+        metric=protocol.dataset.metric,
+        task_fingerprint=task_fingerprint(protocol, first),
+    )
 
 
 def protocol_source(mask_config: Mapping[str, Any], *, correlation_graph: bool) -> str:

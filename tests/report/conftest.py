@@ -19,6 +19,7 @@ def _trials(method, errors, details=None, config=None, source="aaaaaa", tune_on=
         key: axes.pop(key, x) for key, x in {"notes": "", "versions": {}, "metric": "relative_mse"}.items()
     }
     rest["changed_settings"] = axes.pop("changed", "")
+    rest["task_fingerprint"] = axes.pop("task", "")
     setting = {"data": "toy", "mask": "random", "ratio": 0.5, "noise": 0.0, "seed": 0}
     setting |= {"data_config": {}, "mask_config": {}, "data_fingerprint": "ffffff"} | axes
     own = {"method": method, "method_config": config or {}, "method_source": source, "tune_on": tune_on}

@@ -18,28 +18,58 @@ def meeting(run):
     ]
 
 
-def test_mean_ranks_and_relative_errors_by_hand(meeting, report_of):
-    often = [meeting({"a": 1.0, "b": 2.0, "linear": 4.0}, ratio=ratio) for ratio in (0.1, 0.2, 0.3)]
-    second = meeting({"a": 3.0, "b": 1.0, "linear": 2.0}, data="second")
-    third = meeting({"a": 1.0, "b": 4.0, "linear": 3.0}, data="third")
-    overall = report_of(*often, second, third).overall.set_index("label")
-    assert overall["mean_rank"].to_dict() == pytest.approx({"a": 5 / 3, "b": 2, "linear": 7 / 3})
-    a, logs = overall.loc["a"], np.log([1 / 4, 3 / 2, 1 / 3])
-    assert (a.firsts, a.datasets, a.settings, a.reference, a.notes) == (4, 3, 5, "linear", "")
-    assert (a.relative_error, a.win_share) == pytest.approx((0.5, 2 / 3))
-    interval = np.exp(stats.ttest_1samp(logs, 0).confidence_interval())
-    assert (a.relative_error_low, a.relative_error_high) == pytest.approx(interval)
-    assert a.mean_rank_ci95 == pytest.approx(stats.t.ppf(0.975, 2) * stats.sem([1, 3, 1]))
+def test_skill_scores_and_win_rates_by_hand(meeting, report_of):
+    report = report_of(
+        meeting({"a": 1.0, "b": 2.0, "linear": 4.0}, ratio=0.1),
+        meeting({"a": 1.0, "b": "failed", "linear": 16.0}, ratio=0.2),
+        meeting({"a": 4.0, "b": "skipped", "linear": 2.0}, data="second"),
+    )
+    a, b, linear = report.overall.itertuples()
+    # On toy, a has 1/4 and 1/16 of linear's error, so 1/8; on second it has twice. The geometric mean is 1/2.
+    assert (a.label, a.rank, a.skill_score, a.relative_error) == ("a", 1, *[pytest.approx(0.5)] * 2)
+    assert (b.skill_score, linear.skill_score) == pytest.approx((1 - 0.5**0.25, 0))
+    # b beats one of two rivals, then ties with linear and loses to a, then ties with linear and beats a.
+    wins = [(1 + 0) / 2, ((0.5 + 0.25) / 2 + 0.75) / 2, ((0 + 0.25) / 2 + 0.75) / 2]
+    assert report.overall["win_rate"].tolist() == pytest.approx(wins)
+    assert (b.mean_rank, b.failed, b.skipped, a.firsts, a.datasets, a.settings) == (1.875, 1, 1, 2, 2, 3)
+    # A quarter of the resamples hold one dataset twice, so the interval's ends are the datasets' own figures.
+    assert (a.skill_score_low, a.skill_score_high) == pytest.approx((-1, 7 / 8))
+    assert (a.win_rate_low, a.win_rate_high) == (0, 1)
+    row = report.overall_tables[0].rows[1].cells
+    assert row == ("2", "b", "0.159 (0.000 to 0.293)", "0.562 (0.375 to 0.750)", "0", "1", "1", "0")
 
 
-def test_on_one_dataset_the_intervals_are_over_seeds(meeting, report_of):
-    errors = [0.4, 0.5, 0.8]
+def test_the_intervals_are_scipys_bootstrap_over_datasets(meeting, report_of):
+    ratios = np.random.default_rng(0).uniform(0.2, 1.5, (13, 2))
     runs = [
-        meeting({"a": e, "linear": 1.0}, seed=i, ratio=r) for i, e in enumerate(errors) for r in (0.2, 0.5)
+        meeting({"a": error, "linear": 1.0}, data=f"d{i}", ratio=0.1 + j / 2)
+        for (i, j), error in np.ndenumerate(ratios)
     ]
-    high = np.exp(stats.ttest_1samp(np.log(errors), 0).confidence_interval().high)
-    assert report_of(*runs).overall["relative_error_high"][0] == pytest.approx(high)
-    assert report_of(*runs[:2]).overall["relative_error_high"].isna().all()
+    a = report_of(*runs).overall.iloc[0]
+    peer = stats.bootstrap([stats.gmean(ratios, axis=1)], stats.gmean, method="percentile", rng=1)
+    assert (1 - a.skill_score_high, 1 - a.skill_score_low) == pytest.approx(
+        peer.confidence_interval, abs=0.015
+    )
+    assert report_of(*runs[:2]).overall[["skill_score_low", "win_rate_high"]].isna().all(axis=None)
+
+
+def test_the_order_is_by_skill_score_and_not_by_wins(meeting, report_of):
+    runs = [meeting({"bold": e, "linear": 1.0}, data=d) for d, e in zip("xyz", (1.1, 1.1, 0.1), strict=True)]
+    assert report_of(*runs).overall["label"].tolist() == ["bold", "linear"]
+
+
+def test_without_linear_a_failure_counts_as_the_weakest_methods(meeting, report_of):
+    first, second = {"a": 1.0, "b": 2.0, "c": 4.0}, {"a": 1.0, "b": "failed", "c": 4.0}
+    overall = report_of(meeting(first), meeting(second, data="second")).overall
+    assert overall["relative_error"].tolist() == pytest.approx([0.25, 0.5**0.5, 1])
+
+
+def test_a_task_that_the_reference_failed_is_left_out(meeting, report_of):
+    runs = [
+        meeting({"a": 1.0, "linear": e}, data=d) for d, e in zip("xyz", (2.0, 2.0, "failed"), strict=True)
+    ]
+    a = report_of(*runs).overall.iloc[0]
+    assert (a.skill_score, a.settings) == (0.5, 2) and "1 of z" in a.notes
 
 
 def test_a_method_with_fewer_seeds_does_not_change_the_others_figures(meeting, report_of):
@@ -50,12 +80,12 @@ def test_a_method_with_fewer_seeds_does_not_change_the_others_figures(meeting, r
 
 def test_what_did_not_meet_the_others_everywhere_is_listed_and_not_ranked(meeting, report_of):
     overall = report_of(
-        meeting({"a": 1.0, "linear": 2.0, "once": 0.1, "picky": 0.5}),
-        meeting({"a": 1.0, "linear": 2.0, "picky": "skipped"}, data="second"),
+        meeting({"a": 1.0, "linear": 2.0, "once": 0.1}),
+        meeting({"a": 1.0, "linear": 2.0}, data="second"),
         meeting({"a": 1.0}, data="third"),
     ).overall
     assert overall["label"].tolist() == ["a", "linear"] and overall["compared_on"][0] == "second, toy"
-    assert "once (1 of 2), picky (1 of 2)" in overall["notes"][0] and "1 of third" in overall["notes"][0]
+    assert "once (1 of 2)" in overall["notes"][0] and "1 of third" in overall["notes"][0]
 
 
 def test_a_core_suite_is_ranked_though_a_few_methods_ran_far_more_widely(meeting, report_of):
@@ -132,12 +162,10 @@ def test_streams_and_strangers_are_ranked_apart_and_hindsight_not_at_all(meeting
     assert "hindsight: a, last_value" in last.notes
 
 
-def test_a_failure_ranks_last_and_leaves_no_mean_error(meeting, report_of):
+def test_the_matrix_shows_a_failure(meeting, report_of):
     report = report_of(
         meeting({"a": 0.1, "linear": 1.0}), meeting({"a": "failed", "linear": 1.0}, data="second")
     )
-    a = report.overall.set_index("label").loc["a"]
-    assert (a.mean_rank, a.failed) == (1.5, 1) and np.isnan(a.relative_error)
     assert report.matrix.texts.loc["a"].to_dict() == {"toy": "1.00", "second": "failed"}
 
 

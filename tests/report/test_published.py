@@ -40,6 +40,37 @@ def test_quoted_figures_stand_beside_ours_without_a_rank_or_a_test(run, rows, re
     assert report.overall["label"].tolist() == report.matrix.ratios.index.tolist() == ["a", "b"]
 
 
+def test_the_caveat_on_our_leeway_goes_under_like_for_like(run, report_of):
+    for strict in (False, True):
+        quoted = report_of(
+            run("a", [1.0], data_config=config("etth1", like_for_like=strict), **THEIRS)
+        ).quoted
+        assert len(quoted) == 3 and quoted["caveats"].str.contains("validation split").all() != strict
+
+
+def test_a_variables_figure_is_quoted_under_that_variable_alone(run, report_of):
+    details = {"by_variable": {"H": {"rmse": 2.0}, "NEE": {"rmse": 3.0}}}
+    setting = {"data": "tharandt", "mask": "given", "metric": "rmse", "data_config": config("tharandt")}
+    report = report_of(run("a", [1.0], details, **setting))
+    assert report.variable_tables[0].rows[1].cells == ("XGBoost [reference]", "-", "2.823")
+    assert len(report.setting_tables[0].rows) == 1
+
+
+def test_methods_are_marked_on_the_datasets_that_they_were_developed_on(run, report_of):
+    methods = {"renamed": "bench.methods.Auto", "linear": "bench.methods.Linear", "auto": "mine.Auto"}
+    report = report_of(
+        *(
+            run(name, [1.0], config={"_target_": target}, data=data, data_config=config(data))
+            for name, target in methods.items()
+            for data in ("molene", "synthetic")
+        )
+    )
+    marked = report.board[report.board["remarks"].str.contains("developed on this dataset")]
+    assert marked[["method", "data", "developed_on"]].values.tolist() == [["renamed", "molene", True]]
+    counts = report.overall.set_index("label")["developed_on"]
+    assert counts.to_dict() == {"renamed": 1, "linear": 0, "auto": 0}
+
+
 @pytest.mark.parametrize(
     "change",
     [

@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - override /data: aqi36
+  - override /mask: given

@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - override /data: chlorine
+  - override /mask: given
+
+data:
+  pattern: mcar20

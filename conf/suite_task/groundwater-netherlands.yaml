@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - override /data: groundwater
+  - override /mask: given
+
+data:
+  pattern: netherlands

@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - override /data: italy_air
+  - override /mask: given
+
+data:
+  pattern: subsequence

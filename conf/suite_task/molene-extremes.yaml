@@ -1,0 +1,6 @@
+# @package _global_
+defaults:
+  - override /data: molene
+  - override /mask: extremes
+
+ratio: 0.8
