@@ -46,10 +46,15 @@ def without_codes(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[:, table.notna().mean() > 0.5]
 
 
+def without_frozen(table: pd.DataFrame) -> pd.DataFrame:
+    """Seattle's publisher filled lost days with a constant, which is no truth to score against."""
+    return table.mask((table == table.shift(1)) | (table == table.shift(-1)))
+
+
 TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "us_weather": lambda: complete(as_table(us_weather.load()), 60),
     "sea_temperature": lambda: complete(as_table(sea_temperature.load()), 40),
-    "seattle": lambda: complete(as_table(seattle.load()), 30),
+    "seattle": lambda: without_frozen(complete(as_table(seattle.load()), 30)),
     "beijing_pm25": lambda: as_table(beijing.load()).iloc[:3000, ::11],
     "italy_air": lambda: without_codes(as_table(italy_air.load())).iloc[:3000],
     "ecog": lambda: complete(as_table(ecog.load()).iloc[:480], 30),

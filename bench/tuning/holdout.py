@@ -21,6 +21,9 @@ _MOST_OF_A_SERIES = 0.25
 _FEWEST_TO_SHARE = 3
 #: A further fold is worth its cost only if this share of its samples were in no earlier one.
 _LEAST_NEW = 0.25
+#: If the series with most of the gaps give less than their share by over this factor, so do the others. Or
+#: their few gaps would be copied until the tested series had lost their neighbours.
+_MOST_UNEVEN = 2.0
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,8 @@ class HoldOut:
     samples: Samples
     #: For each fold, which samples it holds out. There are none if the samples are too few.
     masks: list[Bools]
-    #: (N,) what an error at each vertex counts for in a mean that stands for the real gaps. It is 1, or
-    #: more at a vertex that has more of the gaps than it could give of the held-out samples.
+    #: (N,) what an error at each vertex counts for in a mean that stands for the real gaps: its share of
+    #: those over its share of the samples that a full fold would hold out, and at least 1.
     weight: Floats
     has_dead_sensor: bool
 
@@ -145,9 +148,12 @@ class _Quota:
             scattered = count / count.sum()
         due = budget * (scattered + in_outages)
         weight = np.maximum(due / np.maximum(most, 1), 1.0)
+        cut = np.exp(np.average(np.log(weight), weights=due + 1e-300))
+        if not plan.stand_ins and cut > _MOST_UNEVEN:
+            weight = np.maximum(weight, cut)
         granted = budget * (most > 0) / weight
         # A series that holds much of the gaps is needed for their test.
-        may_be_silenced = (weight == 1) | (np.count_nonzero(weight == 1) < n_silenced) | (most == 0)
+        may_be_silenced = (due <= most) | (np.count_nonzero(due <= most) < n_silenced) | (most == 0)
         quota = cls(most, granted * scattered, granted * in_outages, weight, 0.0, n_silenced, may_be_silenced)
         room = np.maximum(most - quota.alone - quota.in_outages, 0.0)
         spare = min(due.sum() - quota.alone.sum() - quota.in_outages.sum(), room.sum())

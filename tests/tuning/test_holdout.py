@@ -84,6 +84,12 @@ def test_errors_count_as_the_real_gaps_do():
     assert counted[0] / counted.sum() == pytest.approx(100 / 120, abs=0.03)
 
 
+def test_a_few_gaps_in_its_neighbours_are_not_copied_all_over_them():
+    missing = dead_sensor(slice(200, 380), (720, 30))
+    missing[500:516, 1:6] = True
+    assert compared(missing)[0][:, :, 1:6].mean() < 0.07
+
+
 def test_a_long_silence_is_a_gap_if_it_is_to_be_filled_and_otherwise_a_break():
     missing = dead_sensor(slice(1000, 1400), (4000, 1))
     time, vertex = np.nonzero(missing)
