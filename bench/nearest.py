@@ -24,3 +24,9 @@ def times_around(samples: Samples, vertex: Ints, time: Floats) -> tuple[Floats, 
     return np.where(before < 0, -np.inf, samples.time[before]), np.where(
         after < 0, np.inf, samples.time[after]
     )
+
+
+def gap_spans(samples: Samples, vertex: Ints, time: Floats) -> Floats:
+    """The time between those two samples, with the ends of all samples in place of one that is lacking."""
+    before, after = times_around(samples, vertex, time)
+    return np.minimum(after, samples.time.max()) - np.maximum(before, samples.time.min())

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from bench import InputError, Metadata, Samples, TooLargeError
+from bench import InputError, Metadata, Samples, TooLargeError, methods
 from bench.graphs import as_adjacency
 from bench.methods import Auto, KRRLearned
 from bench.methods.auto import members
@@ -164,3 +164,18 @@ def test_few_gaps_do_not_keep_an_anchor_that_is_clearly_worse():
         Evidence(errors, errors**2, np.ones(90), row, np.arange(90) // 10, np.arange(90.0)), 1, anchor=0
     )
     assert errors[0] @ blend.weights[0] <= 1.25 + 1e-6  # One standard error, over nine gaps.
+
+
+def test_a_dead_sensor_gets_its_own_weights_beside_short_gaps(tmp_path, monkeypatch):
+    two = {"linear": methods.Linear, "regression": methods.Regression}
+    monkeypatch.setattr("bench.methods.auto.method.affordable", lambda *_: two)
+    rng = np.random.default_rng(0)
+    walks = np.cumsum(rng.normal(size=(1000, 4)), axis=0)
+    table = np.column_stack([walks, walks[:, 0] + 0.1 * rng.normal(size=1000)])
+    gappy = np.where((rng.random(table.shape) < 0.2) & [False, True, True, True, False], np.nan, table)
+    gappy[300:550, 0] = np.nan
+    Auto().fit(Samples.from_grid(gappy)).save(tmp_path / "model")
+    model = Auto.load(tmp_path / "model")
+    assert model._blend.long_gap == pytest.approx(80, abs=1)
+    estimate = model.predict(0, np.arange(300, 550))
+    assert np.abs(estimate - table[300:550, 0]).mean() < 0.2

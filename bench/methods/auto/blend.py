@@ -1,6 +1,8 @@
 """Weights on several methods' estimates, and a factor on their variance, from errors on held-out samples."""
 
+import math
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 from scipy.optimize import minimize
@@ -24,12 +26,22 @@ _PRIOR_ERRORS = 50
 _ANCHOR_SHARE = 0.05
 
 
+class Special(IntEnum):
+    """Places at which other members do best than in ordinary gaps."""
+
+    SILENT = 0
+    FORECAST = 1
+    DEAD_SENSOR = 2
+
+
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """A row for each variable, then one for silent vertices, then one for forecasts."""
+    """A row for each variable's gaps, and after those, one for each kind of place in `Special`."""
 
     weights: Floats  # (rows, members)
     factor: Floats  # (rows,)
+    #: A gap that is longer in time than this is a dead sensor's.
+    long_gap: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,16 +106,19 @@ def _shrinkage(best: float, plain: float, gaps: float) -> float:
 
 def fit_blend(evidence: Evidence, n_variables: int, anchor: int) -> Blend:
     """A row with no errors to go by, as that of forecasts, is left to the anchor."""
-    weights = np.tile(np.eye(evidence.errors.shape[1])[anchor], (n_variables + 2, 1))
-    factor, row = np.ones(n_variables + 2), evidence.row
-    if len(in_gaps := np.flatnonzero(row < n_variables)):
+    n_rows, row = n_variables + len(Special), evidence.row
+    weights, factor = np.tile(np.eye(evidence.errors.shape[1])[anchor], (n_rows, 1)), np.ones(n_rows)
+    silent, dead = n_variables + Special.SILENT, n_variables + Special.DEAD_SENSOR
+    if len(in_gaps := np.flatnonzero(row != silent)):
         weights[:n_variables], factor[:n_variables] = _fit_row(evidence, in_gaps, anchor)
     if n_variables > 1:
-        for variable in np.flatnonzero(np.bincount(row[in_gaps]) >= _ENOUGH_FOR_A_VARIABLE):
+        for variable in np.flatnonzero(np.bincount(row)[:n_variables] >= _ENOUGH_FOR_A_VARIABLE):
             weights[variable], factor[variable] = _fit_row(evidence, np.flatnonzero(row == variable), anchor)
-    if len(silent := np.flatnonzero(row == n_variables)):
+    if len(rows := np.flatnonzero(row == dead)):
+        weights[dead], factor[dead] = _fit_row(evidence, rows, anchor)
+    if len(rows := np.flatnonzero(row == silent)):
         # Its factor stays 1: the anchor calibrates on all vertices in turn, which is steadier.
-        weights[n_variables] = _fit_row(evidence, silent, anchor)[0]
+        weights[silent] = _fit_row(evidence, rows, anchor)[0]
     return Blend(weights, factor)
 
 

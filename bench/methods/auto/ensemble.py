@@ -1,5 +1,6 @@
 """Hold out, tune, weigh, and tune again. `auto` does it for several methods, and `bench.impute` for one."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,10 +13,11 @@ from bench.errors import ConvergenceError, UnsupportedError
 from bench.graphs import Adjacency
 from bench.graphs.correlation import graph_from_readings
 from bench.imputer import Imputer
-from bench.methods.auto.blend import Blend, Evidence, blended_variance, fit_blend
+from bench.methods.auto.blend import Blend, Evidence, Special, blended_variance, fit_blend
 from bench.methods.auto.comparison import Comparison, Makers, Round, compare
 from bench.methods.auto.validation import HeldOutSamples, Validation
 from bench.methods.base import PredictingImputer, ask, retune
+from bench.nearest import gap_spans
 from bench.network import Network
 from bench.prediction import Prediction
 from bench.samples import Bools, Floats, Ints, Places, Samples, typical_gap
@@ -29,6 +31,9 @@ from bench.tuning.windows import Windows, learns_in_fit
 FEWEST_COMPARED = 10
 #: More sampling gaps than this beyond the observed times is a forecast, which no held-out gap is like.
 _FORECAST = 3
+#: A held-out gap of this share of the span stands for a dead sensor's. With this many errors in such gaps,
+#: they get weights of their own.
+_LONG_GAP, _ENOUGH_IN_LONG_GAPS = 0.08, 50
 #: The settings that a benchmark gives a method that trains.
 _TRAINING = ("trainer", "callbacks", "log_metrics", "cache_dir")
 
@@ -112,7 +117,7 @@ class Ensemble(PredictingImputer):
         folds, graph = hold_out.folds if len(train) >= FEWEST_COMPARED else [], graph_of(train)
         makers = self._makers(train, network, len(folds))
         if not folds:
-            name, rows = next(iter(makers)), self.metadata.variables(1).max() + 3
+            name, rows = next(iter(makers)), self.metadata.variables(1).max() + 1 + len(Special)
             self._members = {name: self._made(makers[name]).tune(train, graph)}
             self._blend, self._details = Blend(np.ones((rows, 1)), np.ones(rows)), {"weights": {name: 1.0}}
             return graph
@@ -122,7 +127,9 @@ class Ensemble(PredictingImputer):
         makers = {name: partial(self._made, make) for name, make in makers.items()}
         found = compare(makers, rounds, partial(self._ask, with_variance=True))
         held = HeldOutSamples.of([Fold(one.kept, one.held) for one in rounds])
-        self._weigh(found, held, hold_out.weight[held.samples.vertex], Scaling.fit(train, network).scale)
+        long_gap = _long_gap(held, train) if hold_out.has_dead_sensor and windows is None else math.inf
+        scale = Scaling.fit(train, network).scale
+        self._weigh(found, held, hold_out.weight[held.samples.vertex], scale, long_gap)
 
         anchor, *others = self._members.values()
         retune(anchor, train, graph)
@@ -132,7 +139,9 @@ class Ensemble(PredictingImputer):
         self._details["reused_seconds"] += self._reused_seconds(self._members)
         return graph
 
-    def _weigh(self, found: Comparison, held: HeldOutSamples, importance: Floats, scale: Floats) -> None:
+    def _weigh(
+        self, found: Comparison, held: HeldOutSamples, importance: Floats, scale: Floats, long_gap: float
+    ) -> None:
         names, vertex, variable = (
             list(found.members),
             held.samples.vertex,
@@ -141,7 +150,7 @@ class Ensemble(PredictingImputer):
         errors = np.column_stack([one.mean - held.samples.value for one in found.predictions])
         variances = np.column_stack([one.variance for one in found.predictions])
         unit, silent = self._unit[vertex, None], held.silent & learns_in_fit(self.metadata)
-        row = np.where(silent, variable.max() + 1, variable[vertex])
+        row = _rows(variable, vertex, {Special.SILENT: silent, Special.DEAD_SENSOR: held.span > long_gap})
         best = names[int(np.argmin(np.abs(errors / unit).mean(axis=0)))]
         anchor = names.index(self._anchor if self._anchor in names else best)
         evidence = Evidence(errors / unit, variances / unit**2, importance, row, held.gap, held.samples.time)
@@ -150,7 +159,7 @@ class Ensemble(PredictingImputer):
         # Members with no weight anywhere are never fitted again.
         used = [anchor, *(i for i in np.flatnonzero(blend.weights.any(axis=0)).tolist() if i != anchor)]
         self._members = {names[i]: found.members[names[i]] for i in used}
-        self._blend = Blend(blend.weights[:, used], blend.factor)
+        self._blend = Blend(blend.weights[:, used], blend.factor, long_gap)
 
         # A silent vertex's errors would swamp those in gaps, which are what most tables have.
         shown = np.flatnonzero(~silent | silent.all())
@@ -202,19 +211,20 @@ class Ensemble(PredictingImputer):
                 self._stood_down[i] = True  # These samples may be too few or too many for it.
         self._details["stood_down"] = np.array(list(self._members))[self._stood_down].tolist()
 
-    def _rows(self, vertex: Ints, time: Floats) -> Ints:
-        """Each place's row of the blend."""
+    def _rows_at(self, vertex: Ints, time: Floats) -> Ints:
         ordered, variable = self._observed, self.metadata.variables(len(self._unit))
         if not learns_in_fit(self.metadata):
             return variable[vertex]
-        has_samples = np.bincount(ordered.vertex, minlength=len(variable)) > 0
-        row = np.where(has_samples, variable, variable.max() + 1)[vertex]
+        special = {}
         if ((beyond := np.maximum(ordered.time[0] - time, time - ordered.time[-1])) > 0).any():
-            row[beyond > _FORECAST * typical_gap(ordered)] = variable.max() + 2
-        return row
+            special[Special.FORECAST] = beyond > _FORECAST * typical_gap(ordered)
+        special[Special.SILENT] = np.bincount(ordered.vertex, minlength=len(variable))[vertex] == 0
+        if self._blend.long_gap < math.inf:
+            special[Special.DEAD_SENSOR] = gap_spans(ordered, vertex, time) > self._blend.long_gap
+        return _rows(variable, vertex, special)
 
     def _prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
-        row, weights = self._rows(vertex, time), self._blend.weights * ~self._stood_down
+        row, weights = self._rows_at(vertex, time), self._blend.weights * ~self._stood_down
         weights[:, 0] += 1 - weights.sum(axis=1)
         weights = weights[row]
         mean, variances = np.zeros(len(vertex)), np.full(weights.shape, np.nan)
@@ -240,3 +250,16 @@ class Ensemble(PredictingImputer):
         variance = self._error_curve.at(vertex, distance_to_readings(self._observed, vertex, time))
         scaling = Scaling.fit(self._observed, self._network).with_level_variance(self._network)
         return scaling.inverse(vertex, time, Prediction.of_readings(0 * variance, variance)).variance
+
+
+def _rows(variable: Ints, vertex: Ints, special: dict[Special, Bools]) -> Ints:
+    """Each place's row of the blend: that of the first kind that it is of, or else its variable's."""
+    rows = [variable.max() + 1 + kind for kind in special]
+    return np.select(list(special.values()), rows, variable[vertex])
+
+
+def _long_gap(held: HeldOutSamples, train: Samples) -> float:
+    """Infinite unless the hold-out has both long gaps and others, which call for different members."""
+    length = _LONG_GAP * float(np.ptp(train.time))
+    is_long = (held.span > length)[~held.silent]
+    return length if min(is_long.sum(), np.sum(~is_long)) >= _ENOUGH_IN_LONG_GAPS else math.inf

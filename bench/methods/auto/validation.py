@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bench.nearest import gap_spans
 from bench.samples import Bools, Floats, Ints, Samples, concatenate, typical_gap
 from bench.tuning.error_curve import distance_to_readings
 from bench.tuning.holdout import Fold
@@ -20,6 +21,8 @@ class HeldOutSamples:
     gap: Ints
     #: In time, to the nearest of those samples at its vertex.
     distance: Floats
+    #: In time, of the gap that it lay in.
+    span: Floats
 
     @classmethod
     def of(cls, folds: list[Fold]) -> "HeldOutSamples":
@@ -29,8 +32,9 @@ class HeldOutSamples:
             gaps.append(first + _gap_numbers(fold.held, alone, typical_gap(fold.kept)))
             first = gaps[-1].max()
         distance = [distance_to_readings(fold.kept, fold.held.vertex, fold.held.time) for fold in folds]
+        span = [gap_spans(fold.kept, fold.held.vertex, fold.held.time) for fold in folds]
         held = concatenate([fold.held for fold in folds])
-        return cls(held, np.concatenate(silent), np.concatenate(gaps), np.concatenate(distance))
+        return cls(held, np.hstack(silent), np.hstack(gaps), np.hstack(distance), np.hstack(span))
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ MAX_VERTICES = 3000
 _RIDGES = (1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 1.0, 3.0)
 _MOST_PASSES = 3
 #: In the choice of a series' ridge, the mean error of all series counts as this many of its own.
-_PRIOR_ERRORS = 100
+_PRIOR_ERRORS = 30
 #: A regression takes this many of the series that correlate best with its own. More only add noise and time.
 _MOST_PREDICTORS = 80
 
@@ -76,16 +76,18 @@ class Regression(Learner):
         if (n := network.n) > MAX_VERTICES:
             raise TooLargeError(f"the graph is too large: regression takes up to {MAX_VERTICES:,} vertices")
         unit, ridges = error_units(train, network), np.tile(self._ridges[:, None], n)
-        loss, count = np.zeros((_MOST_PASSES, len(ridges), n)), 0
+        loss, count = np.zeros((_MOST_PASSES, len(ridges), n)), np.zeros(n)
         for fold in rival_folds(train, network, self.seed):
-            held, count = fold.held, count + len(fold.held)
+            held, count = fold.held, count + np.bincount(fold.held.vertex, minlength=n)
             for i, model in enumerate(_models(fold.kept, n, ridges)):
                 for j, filled in enumerate(model.fill(fold.kept, _MOST_PASSES)):
                     error = read_off(*filled, held.vertex, held.time) - held.value
                     loss[j, i] += np.bincount(held.vertex, np.abs(error), n) / unit
-        loss += loss.sum(axis=2, keepdims=True) * _PRIOR_ERRORS / max(count, 1)
         best = int(loss.min(axis=1).sum(axis=1).argmin())
-        self._settings = {"ridge": self._ridges[loss[best].argmin(axis=0)], "passes": best + 1}
+        # As ratios to each series' least error, so that one that is hard to fill does not choose for all.
+        evidence = count * np.log((loss[best] + 1e-300) / (loss[best].min(axis=0) + 1e-300))
+        evidence += evidence.sum(axis=1, keepdims=True) * _PRIOR_ERRORS / max(count.sum(), 1)
+        self._settings = {"ridge": self._ridges[evidence.argmin(axis=0)], "passes": best + 1}
 
 
 @dataclass(frozen=True, eq=False)
