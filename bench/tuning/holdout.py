@@ -24,6 +24,8 @@ _LEAST_NEW = 0.25
 #: If the series with most of the gaps give less than their share by over this factor, so do the others. Or
 #: their few gaps would be copied until the tested series had lost their neighbours.
 _MOST_UNEVEN = 2.0
+#: A series that can give fewer samples than this is hardly tested anyway, and has no say in that.
+_ENOUGH_TO_TEST = 10
 
 
 @dataclass(frozen=True)
@@ -97,13 +99,18 @@ def hold_out(
     gaps = describe_gaps(ordered, n_described, whole=whole, asked=asked)
     quota = _Quota.of(gaps, np.bincount(ordered.vertex), plan)
 
-    masks, errors, n_gaps = [], 0, 0
+    masks, sizes = [], np.empty(0)
     for held in _draw(ordered, gaps, quota, plan, np.random.default_rng(seed)):
         masks.append(np.empty_like(held))
         masks[-1][order] = held
         follows = np.append(False, held[:-1] & (np.diff(ordered.vertex) == 0))
-        errors, n_gaps = errors + int(held.sum()), n_gaps + int(np.sum(held & ~follows))
-        if len(masks) == plan.most_folds or (errors >= plan.enough_errors and n_gaps >= plan.enough_gaps):
+        gap = np.cumsum(~follows[held]) - 1
+        sizes = np.append(sizes, np.bincount(gap, quota.weight[ordered.vertex[held]]))
+        # Kish's effective number: one long gap among many short ones still decides the mean error.
+        if (
+            sum(map(np.sum, masks)) >= plan.enough_errors
+            and sizes.sum() ** 2 / (sizes @ sizes) >= plan.enough_gaps
+        ):
             break
     weight = np.ones(n_vertices)
     weight[by_content[:n_active]] = quota.weight
@@ -148,7 +155,7 @@ class _Quota:
             scattered = count / count.sum()
         due = budget * (scattered + in_outages)
         weight = np.maximum(due / np.maximum(most, 1), 1.0)
-        cut = np.exp(np.average(np.log(weight), weights=due + 1e-300))
+        cut = np.exp(np.average(np.log(weight) * (most >= _ENOUGH_TO_TEST), weights=due + 1e-300))
         if not plan.stand_ins and cut > _MOST_UNEVEN:
             weight = np.maximum(weight, cut)
         granted = budget * (most > 0) / weight

@@ -90,6 +90,17 @@ def test_a_few_gaps_in_its_neighbours_are_not_copied_all_over_them():
     assert compared(missing)[0][:, :, 1:6].mean() < 0.07
 
 
+def test_many_short_gaps_do_not_make_up_for_one_long_one():
+    missing = dead_sensor(slice(200, 380), (720, 30)) | (np.random.default_rng(0).random((720, 30)) < 0.01)
+    assert len(compared(missing)[0]) > 2
+
+
+def test_a_series_of_three_readings_does_not_starve_the_others_of_their_test():
+    missing = dead_sensor(slice(200, 320), (480, 6))
+    missing[3:, 1] = True
+    assert compared(missing)[0][:, :, 0].sum() > 150
+
+
 def test_a_long_silence_is_a_gap_if_it_is_to_be_filled_and_otherwise_a_break():
     missing = dead_sensor(slice(1000, 1400), (4000, 1))
     time, vertex = np.nonzero(missing)
