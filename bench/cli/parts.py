@@ -185,6 +185,9 @@ def _cause(error: BaseException, what: str, config: dict[str, Any]) -> BaseExcep
     located = "Error locating target" not in str(error)
     while error.__cause__ and (isinstance(error, InstantiationException) or not located):
         error = error.__cause__
+    if not located and "is not a package" in str(error):  # Hydra has tried the last name as a module.
+        module, _, name = config["_target_"].rpartition(".")
+        return InputError(f"cannot import {config['_target_']} for {what}: {module} has no {name!r}")
     if not located:
         unfound = isinstance(error, ModuleNotFoundError) and error.name in config["_target_"].split(".")
         return InputError(

@@ -14,6 +14,8 @@ from bench.samples import Bools, Floats, Ints, Samples
 
 _SPLITS = ("train", "validation", "test")
 _TEST = _SPLITS.index("test")
+#: With fewer targets than this, all may be 0 by chance.
+_FEWEST_ZEROS = 20
 
 
 def dataset_fields(
@@ -35,14 +37,17 @@ def dataset_fields(
     fields = {
         "graph": _graph(adjacency, n_nodes, n_channels),
         "metadata": replace(_of_vertices(metadata, n_nodes, n_channels), **calendar),
-        "notes": ("No adjacency was given, so the graph has no edges.",) * (adjacency is None),
+        # With no adjacency to check the shape against, a transposed array shows only here.
+        "notes": (
+            f"No adjacency was given, so the {n_nodes:,} nodes of these {n_steps:,} steps have no edges.",
+        )
+        * (adjacency is None),
         "metric": "mae",
     }
     if hidden is not None:
         targets, in_test = _targets(hidden, cube.shape), (part == _TEST)[:, None]
         scored = targets[in_test & ~np.isnan(table)]
-        if not scored.any():
-            raise InputError("hidden marks no reading of the test split; it must be true at the targets")
+        _check_truth(table[targets & in_test], table[~targets & in_test])
         table = np.where(targets & ~in_test, np.nan, table)
         fields |= {"hidden": scored, "mask": "given", "trials": 1}
     for label in np.unique(part):
@@ -175,3 +180,17 @@ def _of_vertices(metadata: Metadata, n_nodes: int, n_channels: int) -> Metadata:
         return metadata
     node, channel = np.divmod(np.arange(n_nodes * n_channels), n_channels)
     return replace(metadata.subset(node), sensor=node, variable=channel)
+
+
+def _check_truth(at_targets: Floats, elsewhere: Floats) -> None:
+    """Papers often share their inputs with the targets blanked, and those cannot be scored against."""
+    if not len(at_targets):
+        raise InputError("hidden marks no reading of the test split; it must be true at the targets")
+    if np.isnan(at_targets).all():
+        raise InputError("values is NaN at every target; it must hold the truth there, and hidden hides it")
+    if (
+        len(at_targets) >= _FEWEST_ZEROS
+        and not np.nan_to_num(at_targets).any()
+        and 2 * np.sum(elsewhere == 0) < len(elsewhere)
+    ):
+        raise InputError("values is 0 at every target; it must hold the truth there, and hidden hides it")

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from bench.impute.evidence import warn_of_untested
 from bench.impute.gaps import absent_steps, gap_lengths, usual_steps
 from bench.impute.inputs import Inputs
 from bench.impute.model import FillModel, learn
@@ -71,7 +72,7 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
 
     # Screen: which readings to learn from, what values each series can take, and which cells to estimate.
     named = hints(source)
-    samples = _screened(source, named_directions(named), request)
+    readings = samples = _screened(source, named_directions(named), request)
     vertex_of = _reachable(inputs, samples)
     earlier = None if model is None else np.where(vertex_of < 0, "", model.kinds[vertex_of])
     possible = assume(source, samples, named, request, earlier)
@@ -98,6 +99,7 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
         return Filling(source, target, values, wanted, std, possible, model)
     vertex, time = target.vertex[wanted], target.time[wanted]
     log.info("estimating %s cell(s) with %s", f"{len(vertex):,}", model.name)
+    warn_of_untested(source.names, readings, (vertex, time), source.tables[0].times.in_seconds)
     prediction = _predicted(model, vertex_of[vertex], time, request.with_std)
 
     # Bound.
@@ -221,7 +223,10 @@ def _reachable(inputs: Inputs, samples: Samples) -> Ints:
         order, vertex_of = content_order(samples, len(has_readings)), np.full(len(has_readings), -1)
         vertex_of[order[reachable[order]]] = np.arange(np.count_nonzero(reachable))
     for which, fate in (
-        (reachable & ~has_readings, "filled through the graph alone, less well than the expected error says"),
+        (
+            reachable & ~has_readings,
+            "filled through the graph alone, less well than the gaps of a series that has some",
+        ),
         (~reachable, f"left empty; {way_out}"),
     ):
         if which.any():

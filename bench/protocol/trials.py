@@ -18,6 +18,7 @@ from bench.samples import Bools, Floats, Ints, Samples, concatenate, grid_step
 
 #: A stream is scored once this share of its observed samples has arrived.
 WARM_UP_SHARE = 0.2
+IN_DEVIATIONS = "The variables' units differ, so errors are in standard deviations of each variable."
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,10 @@ class Protocol:
         """The dataset's notes, and what a reader of the results must know of the protocol."""
         notes = self.dataset.notes
         if self.error_units is not None:
-            notes += ("The variables' units differ, so errors are in standard deviations of each variable.",)
+            notes += (
+                IN_DEVIATIONS,
+                "That is true of the built-in errors; a metric of your own is in the data's units.",
+            )
         if isinstance(self.mask, Given):
             notes += (f"mask=given fixes the targets, whatever the ratio: {self.ratio:.1%} are observed.",)
         if undirected(self.dataset.graph) is not self.dataset.graph:

@@ -7,12 +7,16 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bench.protocol.trials import IN_DEVIATIONS
 from bench.report.leaderboard import EDITED
 from bench.report.metrics import heading
+from bench.report.remarks import LINEAR_STOOD_IN
 from bench.report.tables import by_setting, one_line
 
 _INCOMPLETE = "†"
 _DIGITS, _MOST_DIGITS = 3, 6
+#: The errors that have a unit, and so are standardised where the variables' units differ.
+_SCALED_METRICS = ("mae", "rmse", "crps")
 
 
 class Cell(NamedTuple):
@@ -88,8 +92,13 @@ def _caption(board: pd.DataFrame, columns: list[Column]) -> str:
     if metrics[0] in ("mape", "mre") and len(metrics) == 1:
         what += ", as a fraction"
     varied = sorted(set(board["row"][board["row"] != board["label"].map(one_line)]))
+    scaled = board["notes"].str.contains(IN_DEVIATIONS, regex=False) & board["metric"].isin(_SCALED_METRICS)
+    in_deviations = ", ".join(board["data"][scaled].unique())
+    helped = ", ".join(board["row"][board["remarks"].str.contains(LINEAR_STOOD_IN, regex=False)].unique())
     sentences = {
         f"Test {what}; {board['better'].iloc[0]} is better. {_evidence(board)} The best is in bold.": True,
+        f"On {in_deviations}, errors are in standard deviations of each variable.": bool(in_deviations),
+        f"For {helped}, {LINEAR_STOOD_IN}.": bool(helped),
         "A mean stands alone where it has one result, or identical ones.": any(
             not cell.spread and cell.text not in ("failed", "n/a") for cell in cells
         ),

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 _MOST = 5
+LINEAR_STOOD_IN = "linear answered for the sensors that it had no samples of"
 #: The details that measure a training, and how each is written.
 _SPENT = {"updates": ("{:,.0f}", "updates"), "cpu_minutes": ("{:.1f}", "CPU minutes")}
 
@@ -53,7 +54,11 @@ def _of_details(details: dict[str, Any]) -> list[str]:
         "no coverage": details.get("no_coverage"),
         "coverage is understated": details.get("too_few_draws"),
     }
-    flags = {"still_improving": "still improving when it was stopped", "cut_short": "training was cut short"}
+    flags = {
+        "still_improving": "still improving when it was stopped",
+        "cut_short": "training was cut short",
+        "linear_stood_in": LINEAR_STOOD_IN,
+    }
     return [
         *(f"{heading}: {text}" for heading, text in described.items() if text),
         *(text for key, text in flags.items() if details.get(key)),

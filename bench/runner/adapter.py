@@ -32,7 +32,10 @@ class TableImputer(CheckedImputer):
     """
 
     def __init__(self, imputer: Any) -> None:
-        self._imputer, self._tuned = imputer, False
+        self._imputer, self._tuned, self._known = imputer, False, np.ones(0, dtype=bool)
+
+    def details(self) -> dict[str, Any]:
+        return {} if self._known.all() else {"linear_stood_in": True}
 
     def _tune(self, train: Samples, adjacency: Adjacency) -> None:
         self._learn(train, adjacency.shape[0])

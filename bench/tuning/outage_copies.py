@@ -13,6 +13,8 @@ from bench.tuning.gaps import Gaps
 _TRIES = 8
 #: No outage is shortened to fewer readings than this for the sake of having more of them.
 _SHORTEST = 6
+#: An outage with this share of all that is missing is tested by the second fold at the latest.
+_FAIR_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,11 @@ class OutageCopier:
         readings = np.maximum((own.sum() + elsewhere) / self._fewest / event_size, _SHORTEST)
         readings = np.minimum(readings, np.maximum(self._most, 1)[outages.vertex])
         length = np.minimum(outages.length, readings * self._pace[outages.vertex])
+
+        if used.any():  # A vertex with a fair share of the gaps, which chance has passed over so far, is due.
+            passed_over = np.bincount(self._vertex[used], minlength=n) == 0
+            due = passed_over[outages.vertex] & (outages.share >= _FAIR_SHARE)
+            wanted = np.maximum(wanted, due * length / self._pace[outages.vertex])
 
         held = self._place(self._copies(wanted, length, rng), ~used, self._most, rng)
         if elsewhere >= 1:

@@ -94,6 +94,8 @@ def test_dates_give_the_local_calendar():
         ({"values": VALUES.T, "adjacency": PATH}, "has 3 nodes, and values has 10"),
         ({"hidden": HIDDEN.T}, "shape of values"),
         ({"hidden": VALUES}, "true and false"),
+        ({"values": np.where(HIDDEN, np.nan, VALUES), "hidden": HIDDEN}, "NaN at every target"),
+        ({"values": 1 - np.eye(30), "hidden": np.eye(30)}, "0 at every target"),
         ({"hidden": VALUES < 5, "split": (5, 5)}, "no reading of the test split"),
         ({"values": FRAME, "hidden": FRAME.sort_index(axis=1) > 9}, "another order"),
         *(

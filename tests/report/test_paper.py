@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from bench.protocol.trials import IN_DEVIATIONS
 from bench.report.paper_formats import paper_latex, paper_markdown
 
 
@@ -73,3 +74,13 @@ def test_the_table_fits_one_page(run, report_of, tmp_path, n_methods, n_settings
         (tmp_path / "page.tex").write_text(page + latex + r"\end{document}", "utf-8")
         log = subprocess.check_output([pdflatex, "-interaction=nonstopmode", "page.tex"], cwd=tmp_path)
         assert b"(1 page," in log and b"Overfull" not in log and b"too large" not in log
+
+
+def test_the_caption_says_what_would_mislead_without_it(run, report_of):
+    runs = (
+        run("a", [1.0], notes=IN_DEVIATIONS),
+        run("b", [2.0], {"linear_stood_in": True}, notes=IN_DEVIATIONS),
+    )
+    scaled, unitless = (report_of(*runs, metric=metric).paper.caption for metric in ("mae", "relative_mse"))
+    assert "On toy, errors are in standard deviations" in scaled and "of each variable" not in unitless
+    assert "For b, linear answered" in scaled

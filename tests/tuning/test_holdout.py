@@ -101,6 +101,13 @@ def test_a_series_of_three_readings_does_not_starve_the_others_of_their_test():
     assert compared(missing)[0][:, :, 0].sum() > 150
 
 
+@pytest.mark.parametrize("start", range(0, 400, 50))
+def test_a_lesser_outage_is_not_passed_over_in_every_fold(start):
+    missing = dead_sensor(slice(200, 320), (480, 6))
+    missing[3:, 1] = missing[80:, 2] = missing[start : start + 80, 3] = True
+    assert compared(missing)[0][:2, :, 3].any()
+
+
 def test_a_long_silence_is_a_gap_if_it_is_to_be_filled_and_otherwise_a_break():
     missing = dead_sensor(slice(1000, 1400), (4000, 1))
     time, vertex = np.nonzero(missing)
