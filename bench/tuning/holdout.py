@@ -24,7 +24,8 @@ _LEAST_NEW = 0.25
 #: If the series with most of the gaps give less than their share by over this factor, so do the others. Or
 #: their few gaps would be copied until the tested series had lost their neighbours.
 _MOST_UNEVEN = 2.0
-#: A series that can give fewer samples than this is hardly tested anyway, and has no say in that.
+#: A series that can give fewer samples than this is hardly tested. It has no say in that, and its few
+#: errors count no more than another's.
 _ENOUGH_TO_TEST = 10
 
 
@@ -107,10 +108,8 @@ def hold_out(
         gap = np.cumsum(~follows[held]) - 1
         sizes = np.append(sizes, np.bincount(gap, quota.weight[ordered.vertex[held]]))
         # Kish's effective number: one long gap among many short ones still decides the mean error.
-        if (
-            sum(map(np.sum, masks)) >= plan.enough_errors
-            and sizes.sum() ** 2 / (sizes @ sizes) >= plan.enough_gaps
-        ):
+        n_gaps = sizes.sum() ** 2 / (sizes @ sizes)
+        if sum(map(np.sum, masks)) >= plan.enough_errors and n_gaps >= plan.enough_gaps:
             break
     weight = np.ones(n_vertices)
     weight[by_content[:n_active]] = quota.weight
@@ -155,10 +154,12 @@ class _Quota:
             scattered = count / count.sum()
         due = budget * (scattered + in_outages)
         weight = np.maximum(due / np.maximum(most, 1), 1.0)
-        cut = np.exp(np.average(np.log(weight) * (most >= _ENOUGH_TO_TEST), weights=due + 1e-300))
+        testable = most >= _ENOUGH_TO_TEST
+        cut = np.exp(np.average(np.log(weight) * testable, weights=due + 1e-300))
         if not plan.stand_ins and cut > _MOST_UNEVEN:
             weight = np.maximum(weight, cut)
         granted = budget * (most > 0) / weight
+        weight = np.minimum(weight, weight[testable].max(initial=1.0))
         # A series that holds much of the gaps is needed for their test.
         may_be_silenced = (due <= most) | (np.count_nonzero(due <= most) < n_silenced) | (most == 0)
         quota = cls(most, granted * scattered, granted * in_outages, weight, 0.0, n_silenced, may_be_silenced)
@@ -176,9 +177,8 @@ def _draw(ordered: Samples, gaps: Gaps, quota: _Quota, plan: Plan, rng: Generato
     """Masks that overlap as little as they can. The samples are by vertex, then time."""
     vertex, count = ordered.vertex, np.bincount(ordered.vertex)
     # Each sample has a place on a circle, evenly spaced within its series. Each fold takes the next arc.
-    place = (ranks_in_groups(vertex, rng.random(len(vertex))) + rng.random(len(count))[vertex]) / count[
-        vertex
-    ]
+    rank = ranks_in_groups(vertex, rng.random(len(vertex)))
+    place = (rank + rng.random(len(count))[vertex]) / count[vertex]
     arc, silence_order = (quota.alone / count)[vertex], rng.permutation(np.flatnonzero(quota.may_be_silenced))
     copier = OutageCopier(ordered, gaps, quota.most, plan.fewest_outages) if len(gaps.outages.start) else None
     used = np.zeros(len(vertex), dtype=bool)
@@ -191,9 +191,8 @@ def _draw(ordered: Samples, gaps: Gaps, quota: _Quota, plan: Plan, rng: Generato
         room = quota.most - np.bincount(vertex[held], minlength=len(count))
         held[alone[ranks_in_groups(vertex[alone], turn[alone]) < room[vertex[alone]]]] = True
         held |= np.isin(vertex, np.roll(silence_order, -fold * quota.n_silenced)[: quota.n_silenced])
-        if not held.any() and len(
-            free := np.flatnonzero((quota.alone + quota.in_outages > 0)[vertex] & ~used)
-        ):
+        free = np.flatnonzero((quota.alone + quota.in_outages > 0)[vertex] & ~used)
+        if not held.any() and len(free):
             held[rng.choice(free)] = True
         if np.count_nonzero(held & ~used) <= _LEAST_NEW * np.count_nonzero(held):
             return

@@ -98,7 +98,8 @@ def test_many_short_gaps_do_not_make_up_for_one_long_one():
 def test_a_series_of_three_readings_does_not_starve_the_others_of_their_test():
     missing = dead_sensor(slice(200, 320), (480, 6))
     missing[3:, 1] = True
-    assert compared(missing)[0][:, :, 0].sum() > 150
+    folds, weight = compared(missing)
+    assert folds[:, :, 0].sum() > 150 and weight[1] <= weight[0]
 
 
 @pytest.mark.parametrize("start", range(0, 400, 50))

@@ -142,11 +142,8 @@ class Ensemble(PredictingImputer):
     def _weigh(
         self, found: Comparison, held: HeldOutSamples, importance: Floats, scale: Floats, long_gap: float
     ) -> None:
-        names, vertex, variable = (
-            list(found.members),
-            held.samples.vertex,
-            self.metadata.variables(len(scale)),
-        )
+        names, vertex = list(found.members), held.samples.vertex
+        variable = self.metadata.variables(len(scale))
         errors = np.column_stack([one.mean - held.samples.value for one in found.predictions])
         variances = np.column_stack([one.variance for one in found.predictions])
         unit, silent = self._unit[vertex, None], held.silent & learns_in_fit(self.metadata)
@@ -164,9 +161,9 @@ class Ensemble(PredictingImputer):
         # A silent vertex's errors would swamp those in gaps, which are what most tables have.
         shown = np.flatnonzero(~silent | silent.all())
         error = (errors * blend.weights[row]).sum(axis=1)
-        each = dict(zip(names, errors.T, strict=True)) | (
-            {"auto": error} if len(names) + len(found.skipped) > 1 else {}
-        )
+        each = dict(zip(names, errors.T, strict=True))
+        if len(names) + len(found.skipped) > 1:
+            each["auto"] = error
         scored = {name: Validation(vertex, one, importance)[shown] for name, one in each.items()}
         self.validation = None if silent.all() else Validation(vertex, error, importance)[shown]
         if len(varied := shown[scale[vertex[shown]] > 0]):
