@@ -18,15 +18,14 @@ _REACH_HOURS = 3
 
 
 def warn_of_untested(names: Sequence[str], samples: Samples, places: Places, in_seconds: bool) -> None:
+    n = len(names)
     reasons = {
-        "too few readings, or too short a record, for gaps so long": _beyond_its_record(
-            samples, places, len(names)
-        ),
-        "no readings near some of the times of day that are filled": _at_other_hours(
-            samples, places, len(names)
-        )
-        & in_seconds,
+        "too few readings, or too short a record, for gaps so long": _beyond_its_record(samples, places, n)
     }
+    if in_seconds:
+        reasons["no readings near some of the times of day that are filled"] = _at_other_hours(
+            samples, places, n
+        )
     for reason, which in reasons.items():
         if which.any():
             log.warning(
@@ -39,13 +38,15 @@ def warn_of_untested(names: Sequence[str], samples: Samples, places: Places, in_
 def _beyond_its_record(samples: Samples, places: Places, n: int) -> Bools:
     """(N,) a few readings among many gaps, or a gap further from them than the whole record is long."""
     (vertex, time), count = places, np.bincount(samples.vertex, minlength=n)
+    outnumbered = (count > 0) & (np.bincount(vertex, minlength=n) > np.maximum(count, _FEWEST_READINGS))
+    if not outnumbered.any():  # As in most tables, which are then spared a sort of all their readings.
+        return outnumbered
     first, last, furthest = np.full(n, np.inf), np.full(n, -np.inf), np.zeros(n)
     np.minimum.at(first, samples.vertex, samples.time)
     np.maximum.at(last, samples.vertex, samples.time)
     before, after = times_around(samples, vertex, time)
     np.maximum.at(furthest, vertex, np.minimum(time - before, after - time))
-    outnumbered = np.bincount(vertex, minlength=n) > np.maximum(count, _FEWEST_READINGS)
-    return (count > 0) & outnumbered & ((count < _FEWEST_READINGS) | (furthest > last - first))
+    return outnumbered & ((count < _FEWEST_READINGS) | (furthest > last - first))
 
 
 def _at_other_hours(samples: Samples, places: Places, n: int) -> Bools:

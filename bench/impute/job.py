@@ -72,7 +72,7 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
 
     # Screen: which readings to learn from, what values each series can take, and which cells to estimate.
     named = hints(source)
-    readings = samples = _screened(source, named_directions(named), request)
+    samples = _screened(source, named_directions(named), request)
     vertex_of = _reachable(inputs, samples)
     earlier = None if model is None else np.where(vertex_of < 0, "", model.kinds[vertex_of])
     possible = assume(source, samples, named, request, earlier)
@@ -94,12 +94,12 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
         series, is_gap = np.argsort(vertex_of)[np.count_nonzero(vertex_of < 0) :], wanted & np.isnan(values)
         gaps = vertex_of[target.vertex[is_gap]], target.time[is_gap]
         model = learn(source, samples, gaps, inputs.network, possible.kind, series, request)
-    model.fit(samples.sorted())
+    model.fit(samples)
     if not wanted.any():
         return Filling(source, target, values, wanted, std, possible, model)
     vertex, time = target.vertex[wanted], target.time[wanted]
     log.info("estimating %s cell(s) with %s", f"{len(vertex):,}", model.name)
-    warn_of_untested(source.names, readings, (vertex, time), source.tables[0].times.in_seconds)
+    warn_of_untested(source.names, possible.samples, (vertex, time), source.tables[0].times.in_seconds)
     prediction = _predicted(model, vertex_of[vertex], time, request.with_std)
 
     # Bound.

@@ -152,15 +152,19 @@ def learn(
 
 
 def _transforms(samples: Samples, kinds: np.ndarray, method: str) -> Chain:
-    """Straight lines follow a counter's rise anyway. Its trend would show an online method the future."""
-    detrends = method == AUTO or not (
-        method == "linear" or isinstance(build_method(method, 0), OnlineImputer)
-    )
+    counters = kinds == "counter"
+    if counters.any() and not _takes_a_trend(method):
+        counters[:] = False
     fitters: list[Fitter] = [
-        partial(Trend.fit, counters=(kinds == "counter") & detrends),
+        partial(Trend.fit, counters=counters),
         partial(Directions.fit, turns=kinds == "direction"),
     ]
     return Chain.fit(samples, Network.unlinked(len(kinds)), fitters)
+
+
+def _takes_a_trend(method: str) -> bool:
+    """Straight lines follow a counter's rise anyway. Its trend would show an online method the future."""
+    return method == AUTO or not (method == "linear" or isinstance(build_method(method, 0), OnlineImputer))
 
 
 def _network_of(network: TableNetwork, series: Ints, origin: float) -> Network:

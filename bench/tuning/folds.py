@@ -10,7 +10,7 @@ from bench.network import Network
 from bench.samples import Places, Samples
 from bench.tuning.holdout import Fold, HoldOut, Plan, hold_out
 from bench.tuning.subsets import bounded_part, time_windows
-from bench.tuning.windows import Windows
+from bench.tuning.windows import TimeWindows
 
 #: Held-out samples beyond this many hardly sharpen a choice, and only slow it.
 _ENOUGH_TO_TUNE = 4000
@@ -46,7 +46,7 @@ def tuning_folds(
     whole: Samples, network: Network, seed: int, *, most_samples: int = 40_000, most_folds: int = 6
 ) -> TuningFolds:
     """For a search that solves every fold under each setting. Under windows, each fold is one window."""
-    if (windows := Windows.of(whole, network.metadata)) is None:
+    if (windows := TimeWindows.of(whole, network.metadata)) is None:
         part, adjacency = bounded_part(whole, network.adjacency, most_samples)
         n = adjacency.shape[0]
         plan = Plan(most_folds=_affordable(part, n, most_folds), enough_errors=_ENOUGH_TO_TUNE)

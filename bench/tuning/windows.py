@@ -26,7 +26,7 @@ def steps_at_once(metadata: Metadata, preferred: int) -> int:
 
 
 @dataclass(frozen=True)
-class Windows:
+class TimeWindows:
     """Stretches of time of one `length`, from `origin` on, that each hold `steps` steps."""
 
     origin: float
@@ -34,7 +34,7 @@ class Windows:
     steps: int
 
     @classmethod
-    def of(cls, samples: Samples, metadata: Metadata) -> "Windows | None":
+    def of(cls, samples: Samples, metadata: Metadata) -> "TimeWindows | None":
         """Those that the protocol would cut these samples into, if any."""
         if metadata.window is None or samples.time.ndim != 1:
             return None

@@ -13,7 +13,7 @@ from bench.prediction import Prediction, joined
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples, concatenate
 from bench.tuning.holdout import Fold
-from bench.tuning.windows import Windows
+from bench.tuning.windows import TimeWindows
 
 #: Windows to compare on, and their cells: each is a fit of its own.
 _MOST_WINDOWS, _MOST_WINDOW_CELLS = 400, 200_000
@@ -30,7 +30,7 @@ class Round:
     fits: list[Fold]
 
     @classmethod
-    def of(cls, fold: Fold, graph: Adjacency, windows: Windows | None) -> "Round":
+    def of(cls, fold: Fold, graph: Adjacency, windows: TimeWindows | None) -> "Round":
         if windows is None:
             return cls(fold.kept, graph, [fold])
         most = min(_MOST_WINDOWS, _MOST_WINDOW_CELLS // (graph.shape[0] * windows.steps) + 1)

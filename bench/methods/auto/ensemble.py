@@ -25,7 +25,7 @@ from bench.transforms.scaling import Scaling, error_units
 from bench.tuning.error_curve import ErrorCurve, distance_to_readings
 from bench.tuning.folds import comparison_hold_out
 from bench.tuning.holdout import Fold
-from bench.tuning.windows import Windows, learns_in_fit
+from bench.tuning.windows import TimeWindows, learns_in_fit
 
 #: With fewer samples than this, a measured error would be chance.
 FEWEST_COMPARED = 10
@@ -122,7 +122,7 @@ class Ensemble(PredictingImputer):
             self._blend, self._details = Blend(np.ones((rows, 1)), np.ones(rows)), {"weights": {name: 1.0}}
             return graph
 
-        windows = Windows.of(train, self.metadata)
+        windows = TimeWindows.of(train, self.metadata)
         rounds = [Round.of(fold, graph_of(fold.kept), windows) for fold in folds]
         makers = {name: partial(self._made, make) for name, make in makers.items()}
         found = compare(makers, rounds, partial(self._ask, with_variance=True))

@@ -57,7 +57,7 @@ class Boosted:
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
+class TreeBlend:
     parts: list[Boosted]
     weights: list[float]
 
@@ -77,7 +77,7 @@ class Grower:
     loss: str
     seed: int
 
-    def blend(self, in_gaps: Examples, readings: Examples | None) -> Blend | None:
+    def blend(self, in_gaps: Examples, readings: Examples | None) -> TreeBlend | None:
         """The first feature `in_gaps` is an estimate, and `readings` have only the last. None if trees fail.
 
         Trees that correct that estimate do best in short gaps, but in long ones they must first undo its
@@ -98,8 +98,8 @@ class Grower:
         if readings is not None:
             plain = self._grown(readings[~is_judge(readings)], judges, corrects=False)
             if weight := self._weight(plain, best, judges):
-                return Blend([plain.regrown(readings), best.regrown(in_gaps)], [weight, 1 - weight])
-        return Blend([best.regrown(in_gaps)], [1.0])
+                return TreeBlend([plain.regrown(readings), best.regrown(in_gaps)], [weight, 1 - weight])
+        return TreeBlend([best.regrown(in_gaps)], [1.0])
 
     def _grown(self, taught: Examples, judges: Examples, corrects: bool) -> Boosted:
         model = HistGradientBoostingRegressor(

@@ -19,7 +19,7 @@ _PRIOR = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class Equations:
     """For each of R rounds and each turn in it: the (R, N) column, (R, N, N) weights and (R, N) intercept."""
 
     column: Ints
@@ -73,7 +73,7 @@ class GramRidge(BaseEstimator):
         return X @ self.coef_ + self.intercept_
 
 
-def learn(scores: Floats, rounds: int, predictors: int) -> Chain:
+def learn(scores: Floats, rounds: int, predictors: int) -> Equations:
     """From (T, N) z-scores with NaN gaps, and a sample in each column."""
     n, steps = scores.shape[1], []
     if n > 1:
@@ -83,7 +83,7 @@ def learn(scores: Floats, rounds: int, predictors: int) -> Chain:
             estimator = GramRidge(predictors, lambda amount: advance(amount))
             steps = IterativeImputer(estimator, max_iter=rounds, tol=0).fit(scores).imputation_sequence_
     shape = (rounds, n if steps else 0)
-    chain = Chain(np.zeros(shape, dtype=np.int64), np.zeros((*shape, n)), np.zeros(shape))
+    chain = Equations(np.zeros(shape, dtype=np.int64), np.zeros((*shape, n)), np.zeros(shape))
     for turn, step in zip(np.ndindex(shape), steps, strict=True):
         chain.column[turn], chain.intercept[turn] = step.feat_idx, step.estimator.intercept_
         chain.weights[turn][step.neighbor_feat_idx] = step.estimator.coef_

@@ -18,7 +18,7 @@ from bench.tuning.folds import rival_folds
 from bench.tuning.holdout import Fold
 
 if TYPE_CHECKING:
-    from bench.methods.baselines.chained import Chain
+    from bench.methods.baselines.chained import Equations
 
 MAX_VERTICES = 1000
 #: scikit-learn's default. Later rounds mostly feed each vertex's own values back to it.
@@ -91,7 +91,7 @@ class _Model:
     known: Bools
     level: Floats
     scale: Floats
-    chain: "Chain"
+    chain: "Equations"
 
     @classmethod
     def of(cls, table: Floats, rounds: int, predictors: int) -> Self:

@@ -20,10 +20,10 @@ from bench.samples import Floats, Ints, Samples, concatenate
 from bench.transforms.scaling import Scaling
 from bench.tuning.folds import rival_folds
 from bench.tuning.subsets import time_windows
-from bench.tuning.windows import Windows, learns_in_fit
+from bench.tuning.windows import TimeWindows, learns_in_fit
 
 if TYPE_CHECKING:
-    from bench.methods.baselines.boosting import Blend
+    from bench.methods.baselines.boosting import TreeBlend
 
 #: Folds are drawn until they hold this many samples, which bounds the time on a table of any size.
 _ENOUGH_EXAMPLES, _MOST_FOLDS = 60_000, 10
@@ -58,7 +58,7 @@ class Trees(Learner):
         require_count("trees", trees)
         require_choice("loss", loss, ("squared_error", "absolute_error"))
         self._most_trees, self._loss = trees, loss
-        self._models: dict[int, Blend] = {}
+        self._models: dict[int, TreeBlend] = {}
 
     def details(self) -> dict[str, Any]:
         return {"trees": sum(part.trees for blend in self._models.values() for part in blend.parts)}
@@ -83,7 +83,7 @@ class Trees(Learner):
     def _examples(self, samples: Samples, network: Network) -> Iterator[tuple[Floats, Samples]]:
         """The features of held-out samples, and those samples as standard scores."""
         draws = (rival_folds(samples, network, self.seed + draw) for draw in range(_MOST_FOLDS))
-        windows, count = Windows.of(samples, self.metadata), 0
+        windows, count = TimeWindows.of(samples, self.metadata), 0
         for fold in islice(chain.from_iterable(draws), _MOST_FOLDS):
             retune(self._start, fold.kept, network.adjacency)
             for part in windows.cut(fold, _MOST_WINDOWS) if windows else [fold]:

@@ -17,7 +17,7 @@ from bench.methods.base import CheckedImputer
 from bench.methods.kernel.centers import CENTERS, centering
 from bench.methods.kernel.families import GRAPH_FAMILIES, TIME_FAMILIES, GraphKernels, named_time_kernel
 from bench.methods.kernel.ggsp_tuning import ShorterScale, loosest_b, search_ranges
-from bench.methods.kernel.regression import Regression, require_solvable
+from bench.methods.kernel.regression import KernelFit, require_solvable
 from bench.network import Network
 from bench.prediction import Prediction
 from bench.progress import progress
@@ -219,7 +219,7 @@ class KRRGGSP(CheckedImputer):
         settings: dict[str, Any],
         tolerance: float = 1e-6,
         chain: Chain | None = None,
-    ) -> Regression:
+    ) -> KernelFit:
         graph = self._kernels(adjacency)
         kernels = (
             graph.kernel(settings.get("graph_kernel", self._graph_kernel), settings.get("b", 1.0)),
@@ -228,7 +228,7 @@ class KRRGGSP(CheckedImputer):
         chain = chain or centering(
             samples, adjacency, settings["center"], self._train_level, settings.get("shift", 0.0)
         )
-        return Regression(
+        return KernelFit(
             samples, chain, graph, kernels, settings["mu"], self._solver, tolerance, self._local_mean
         )
 

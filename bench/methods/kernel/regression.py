@@ -23,7 +23,7 @@ _EXACT_SECONDS = 30.0
 _LEAST_VERTICES = 2 * NEIGHBOURHOOD
 
 
-class Regression:
+class KernelFit:
     """The fit to `samples`, in their own units. Variances are for an amplitude of 1.
 
     Under solver="auto" a variance may be local. With `local_mean`, so may the mean.

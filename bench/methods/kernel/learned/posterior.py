@@ -11,7 +11,7 @@ from bench.methods.kernel.learned.standardiser import Standardiser
 from bench.prediction import Prediction, average
 from bench.samples import Floats, Ints, Samples
 from bench.tuning.calibration import Errors
-from bench.tuning.windows import Windows
+from bench.tuning.windows import TimeWindows
 
 #: Two times are as good as independent from this many of the slowest time scale apart.
 _INDEPENDENT = 50
@@ -45,7 +45,7 @@ class MemberPosterior:
         return cls(member, Conditioned(member.model, scores, single_precision=single_precision))
 
     @classmethod
-    def isolated(cls, member: Member, ordered: Samples, windows: Windows) -> "MemberPosterior":
+    def isolated(cls, member: Member, ordered: Samples, windows: TimeWindows) -> "MemberPosterior":
         """No window sees another. Far apart they are independent, so one pass of the filter serves all."""
         slowest = min(term.rate for term in member.model.dynamics.terms)
         clock = partial(windows.apart, distance=_INDEPENDENT / slowest)

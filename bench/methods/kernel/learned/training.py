@@ -20,7 +20,7 @@ from bench.transforms.root import Root
 from bench.tuning.calibration import calibrate
 from bench.tuning.folds import few_blackouts
 from bench.tuning.holdout import Fold, Plan, hold_out
-from bench.tuning.windows import Windows, learns_in_fit
+from bench.tuning.windows import TimeWindows, learns_in_fit
 
 _DRIFT_STRENGTH, _DRIFT_STRIDE = 100.0, 1.4
 #: Samples per vertex from one anchor of a drifting covariance to the next.
@@ -151,7 +151,7 @@ def _drifting(attempt: Attempt) -> Attempt | None:
 def _variance_factor(attempts: list[Attempt], network: Network) -> float:
     """Several attempts are only averaged where they share one small fold."""
     fold, first = attempts[0].fold, attempts[0].member
-    if windows := Windows.of(fold.kept, network.metadata):
+    if windows := TimeWindows.of(fold.kept, network.metadata):
         fold = affordable(fold, network.n * first.model.dynamics.size, _CALIBRATION_WORK, network.n)
     held = fold.held[first.standardiser.scaling.known[fold.held.vertex]]
     if 2 * len(held) < len(fold.held) or (not windows and few_blackouts([fold])):
