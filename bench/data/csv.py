@@ -14,8 +14,9 @@ from bench.errors import InputError
 from bench.graphs.correlation import graph_from_readings
 from bench.samples import Samples
 from bench.tables import Readings, ReadOptions, TableNetwork, read_network, read_or_advise, read_readings
+from bench.tables.formats.netcdf import is_netcdf, open_netcdf
 from bench.tables.options import as_settings, flags_as_keys
-from bench.tables.series.cubes import Cube, is_netcdf, open_netcdf
+from bench.tables.series.cubes import Cube
 from bench.tables.series.suspects import screen
 
 #: Without a graph file, this share of the moments gives the graph, and is never scored.

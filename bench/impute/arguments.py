@@ -7,6 +7,8 @@ from typing import Any
 
 from bench.impute.catalogue import AUTO, KINDS, method_names
 
+#: Characters. The names of hundreds of files would push an error's cause off the screen.
+_LONGEST_INPUTS = 400
 _EXAMPLES = """examples:
   python -m bench.impute readings.csv -o filled.csv
   python -m bench.impute readings.csv -o filled.csv --coords stations.csv --std std.csv --plot fill.png
@@ -80,7 +82,11 @@ def build_parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group(
         "how to read the table (default: detected); COLUMN is a heading or a number"
     ).add_argument
-    add("--layout", metavar="wide|long", help="a column per sensor, or a row per reading")
+    add(
+        "--layout",
+        metavar="wide|long|across",
+        help="a column per sensor, a row per reading, or a column per time",
+    )
     add(
         "--time",
         action="append",
@@ -107,7 +113,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--member",
         action="append",
         metavar="NAME",
-        help="a table in a zip file, or a pattern; may be repeated",
+        help="a table in a zip file, or a pattern, and may be repeated; or a NetCDF group",
     )
     add("--decimal", metavar="point|comma", help="the decimal mark, which settles 1,234")
     add("--dates", metavar="ORDER", help="day-first, month-first or year-first, which settles 03/04/2024")
@@ -119,7 +125,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--timezone", metavar="NAME", help="where local times were taken, such as Europe/Berlin")
     add("--separator", metavar="CHAR", help="one character, tab or space")
     add("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1252")
-    add("--sheet", metavar="NAME", help="the worksheet of an Excel file")
+    add("--sheet", metavar="NAME", help="the one worksheet to fill and write (default: all)")
     add("--header-row", type=int, metavar="N", help="the row of headings, counted from 1; 0 for none")
     return parser
 
@@ -128,6 +134,8 @@ def command_line(settings: dict[str, Any]) -> str:
     """The command that gives these parsed arguments, quoted for a shell."""
     parser = build_parser()
     words = [f"./{path}" if str(path).startswith("-") else str(path) for path in settings["input"]]
+    if len(words) > 3 and len(" ".join(words)) > _LONGEST_INPUTS:
+        words = [words[0], "...", words[-1]]
     for name, setting in settings.items():
         if name == "input" or setting is None or setting == parser.get_default(name):
             continue

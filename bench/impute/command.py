@@ -56,7 +56,8 @@ def _run(arguments: argparse.Namespace) -> None:
     from bench.impute.outputs import Outputs
     from bench.impute.request import Request
     from bench.tables import ReadOptions, read_or_advise, read_readings
-    from bench.tables.series.cubes import Cube, is_netcdf, open_netcdf
+    from bench.tables.formats.netcdf import is_netcdf, open_netcdf
+    from bench.tables.series.cubes import Cube
 
     given: dict[str, Any] = vars(arguments)
     with_std = any(given[name] for name in ("std", "lower", "upper", "plot"))
@@ -88,5 +89,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
     inputs, cube = read_or_advise(read, options, spell)
     inputs.report()
-    outputs.warn_of_formulas(inputs.target)
-    outputs.write(fill(inputs, request, keep_model=bool(arguments.save_model)), cube)
+    outputs.warn_of_format(inputs.target)
+    filling = fill(inputs, request, keep_model=bool(arguments.save_model))
+    outputs.write(filling, cube)
+    filling.warn_if_idle()

@@ -17,8 +17,11 @@ from bench.tables.series.layout import NoTimeError
 from bench.tables.series.proposal import Layout
 from bench.tables.series.readings import as_readings
 from bench.tables.series.table import read_table
+from bench.tables.times.across import dated_headings
 from bench.tables.times.candidates import evident_times
+from bench.tables.times.dates import is_date
 from bench.tables.words import is_called_time
+from bench.tables.writing.datasets import dataset_holding
 from bench.tables.writing.rewrite import with_values
 
 _INDEX = "(index)"
@@ -29,7 +32,8 @@ class Container(Protocol):
 
     def places(self, readings: Readings) -> Floats | None: ...
 
-    def holding(self, target: Readings, cells: Floats, same_times: bool, are_readings: bool) -> Any: ...
+    def holding(self, source: Readings, target: Readings, cells: Floats, content: str) -> Any:
+        """A copy with these cells of the target, which are "readings", "std" or "flags"."""
 
 
 def container_of(given: Any) -> Container:
@@ -60,12 +64,17 @@ class Frame:
             values = sheet.columns(options.value, "value") or [
                 c for c in sheet.body if c and c not in ignored
             ]
-            others = sorted(set(sheet.body) - {0, *values})
-            return as_readings(
-                [read_table(sheet, options, Layout((0,), (), tuple(values), tuple(others)))], options
-            )
+            return as_readings([read_table(sheet, options, Layout.of(sheet, [0], [], values))], options)
         sheet = from_frame(frame, self._name)
-        if has_own_index(frame) or options.time:
+        unlabelled = isinstance(frame.columns, pd.RangeIndex) and frame.columns.name is None
+        if (
+            unlabelled
+            and isinstance(frame.index, pd.DatetimeIndex)
+            and not (options.layout or options.sensor)
+        ):
+            # The numbers that pandas gives to 24 columns are no hours.
+            return read_readings(sheet, replace(options, layout="wide" if frame.index.is_unique else None))
+        if has_own_index(frame) or options.time or options.layout == "across" or _has_dates_across(sheet):
             return read_readings(sheet, options)
         timed = [heading for heading in sheet.headings if is_called_time(heading)]
         if timed or evident_times(sheet, column_kinds(sheet, list(sheet.body), options.missing)):
@@ -84,11 +93,15 @@ class Frame:
     def places(self, readings: Readings) -> None:
         return None
 
-    def holding(self, target: Readings, cells: Floats, same_times: bool, are_readings: bool) -> Any:
-        frame, table = self._frame, target.tables[0]
+    def holding(self, source: Readings, target: Readings, cells: Floats, content: str) -> Any:
+        frame, table, same_times = self._frame, target.tables[0], target is source
         body = with_values(
-            table, cells.reshape(table.vertex.shape), as_text=False, are_readings=are_readings
+            table, cells.reshape(table.vertex.shape), as_text=False, are_readings=content == "readings"
         ).body
+        if not same_times and not table.layout.time:  # The dates run across, and columns were added.
+            levels = frame.index.nlevels * has_own_index(frame)
+            columns = pd.Index((table.sheet.header or [])[levels:], name=frame.columns.name)
+            return body.iloc[:, levels:].set_axis(columns, axis=1).set_axis(frame.index)
         levels = body.shape[1] - frame.shape[1]
         result = body.iloc[:, levels:].set_axis(frame.columns, axis=1)
         if same_times:
@@ -99,14 +112,23 @@ class Frame:
         return result
 
 
+def _has_dates_across(sheet: Sheet) -> bool:
+    """Years alone may be the numbers of sensors, unless a column names the rows."""
+    dated = dated_headings(sheet.headings)[0]
+    if not dated:
+        return False
+    others = column_kinds(sheet, [column for column in sheet.body if column not in dated])
+    return "text" in others.values() or all(map(is_date, dated.values()))
+
+
 class _Series(Frame):
     def __init__(self, series: pd.Series) -> None:
         self._label = series.name
         frame = series.to_frame("value" if series.name is None else series.name)
         super().__init__(frame, "the Series", plain=series.index.nlevels == 1)
 
-    def holding(self, target: Readings, cells: Floats, same_times: bool, are_readings: bool) -> pd.Series:
-        return super().holding(target, cells, same_times, are_readings).iloc[:, 0].rename(self._label)
+    def holding(self, source: Readings, target: Readings, cells: Floats, content: str) -> pd.Series:
+        return super().holding(source, target, cells, content).iloc[:, 0].rename(self._label)
 
 
 class _Array(Frame):
@@ -118,13 +140,8 @@ class _Array(Frame):
         self._shape = array.shape[1:]
         super().__init__(pd.DataFrame(array), "the array", plain=True)
 
-    def holding(self, target: Readings, cells: Floats, same_times: bool, are_readings: bool) -> np.ndarray:
-        return (
-            super()
-            .holding(target, cells, same_times, are_readings)
-            .to_numpy(copy=True)
-            .reshape(-1, *self._shape)
-        )
+    def holding(self, source: Readings, target: Readings, cells: Floats, content: str) -> np.ndarray:
+        return super().holding(source, target, cells, content).to_numpy(copy=True).reshape(-1, *self._shape)
 
 
 class _Labelled:
@@ -140,6 +157,6 @@ class _Labelled:
     def places(self, readings: Readings) -> Floats | None:
         return self._cube.places(readings)
 
-    def holding(self, target: Readings, cells: Floats, same_times: bool, are_readings: bool) -> Any:
-        result = self._cube.holding(target, cells, same_times, are_readings)
+    def holding(self, source: Readings, target: Readings, cells: Floats, content: str) -> Any:
+        result = dataset_holding(self._cube, source, target, cells, content)
         return result[self._cube.variables[0]].rename(self._name) if self._is_array else result

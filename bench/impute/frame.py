@@ -119,15 +119,17 @@ def impute(
     filling = fill(read_container(container, reading, request), request, keep_model=save_model is not None)
     if save_model is not None and filling.model is not None:
         filling.model.save(Path(save_model).expanduser())
+    filling.warn_if_idle()
 
     unknown = np.where(filling.estimated, np.nan, filling.values)
-    results = [(filling.values, True)]
+    results = [(filling.values, "readings")]
     if return_std:
-        results.append((unknown * 0 if filling.std is None else filling.std, False))
+        results.append((unknown * 0 if filling.std is None else filling.std, "std"))
     if return_interval:
-        results += [(end, True) for end in ((unknown,) * 2 if filling.std is None else filling.interval())]
+        results += [
+            (end, "readings") for end in ((unknown,) * 2 if filling.std is None else filling.interval())
+        ]
     if return_flags:
-        results.append((filling.flags, False))
-    same_times = filling.target is filling.source
-    copies = [container.holding(filling.target, cells, same_times, readings) for cells, readings in results]
+        results.append((filling.flags, "flags"))
+    copies = [container.holding(filling.source, filling.target, cells, content) for cells, content in results]
     return copies[0] if len(copies) == 1 else tuple(copies)

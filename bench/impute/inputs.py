@@ -12,7 +12,7 @@ from bench.impute.timeline import read_duration, regular_times
 from bench.samples import Bools, Floats
 from bench.tables import Readings, ReadOptions, Table, TableNetwork, read_network, read_times
 from bench.tables.graphs.network import network_at
-from bench.tables.writing.rewrite import at_times
+from bench.tables.writing.retime import at_times
 
 log = logging.getLogger("bench.impute")
 
@@ -26,7 +26,11 @@ class Inputs:
     model: FillModel | None = None
 
     def report(self) -> None:
-        for line in [*self.source.describe(), *[self.network.note] * (self.model is None)]:
+        for line in (
+            *self.source.describe(),
+            *self.target.copied_blanks(),
+            *[self.network.note] * (self.model is None),
+        ):
             log.info("%s", line)
         for line in self.source.warnings():
             log.warning("%s", line)
@@ -69,8 +73,8 @@ def _retimed(table: Table, source: Readings, options: ReadOptions, request: Requ
 
 def _disputed_rows(table: Table, moments: Floats) -> Bools | None:
     """No one of the rows that disagree about a moment can stand for the others."""
-    rows = np.flatnonzero(np.isin(table.times.values, moments) & ~np.isnan(table.values).all(axis=1))
-    if not len(rows):
+    if not len(moments):
         return None
-    cells = np.column_stack([table.vertex[rows, 0], table.times.values[rows], table.values[rows]])
+    rows = np.flatnonzero(np.isin(table.time, moments).any(axis=1) & ~np.isnan(table.values).all(axis=1))
+    cells = np.column_stack([table.vertex[rows, 0], table.time[rows, 0], table.values[rows]])
     return np.isin(np.arange(len(table.vertex)), rows[~pd.DataFrame(cells).duplicated().to_numpy()])

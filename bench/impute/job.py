@@ -5,7 +5,7 @@ A fill goes: read (`inputs`), screen (`fill`), transform and method (`model`), b
 """
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -21,7 +21,7 @@ from bench.nearest import neighbours_in_time, times_around
 from bench.prediction import Prediction
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.tables import Readings
-from bench.tables.series.suspects import screen
+from bench.tables.series.suspects import Screening, screen
 from bench.tables.words import listed
 from bench.tuning.holdout import content_order
 
@@ -43,6 +43,21 @@ class Filling:
     std: Floats | None
     possible: Possible
     model: FillModel | None
+    #: The flags that would have the likely codes for gaps filled.
+    code_flags: list[str]
+
+    def warn_if_idle(self) -> None:
+        """The last word of a run that changes nothing."""
+        gaps = np.isnan(self.target.values) & ~self.target.of_cells("fixed")
+        if self.estimated.any() or gaps.any():
+            return
+        if self.code_flags:
+            why = f"no cell is blank, but some look like codes for gaps; give {' '.join(self.code_flags)}"
+        elif self.target is self.source:
+            why = "the table has no gaps; --step adds the times that have no row"
+        else:
+            why = "the table has no gaps, and each time has its readings"
+        log.warning("nothing was filled: %s", why)
 
     def bounded(self, values: Floats) -> Floats:
         """The nearest possible values in the estimated cells, and the table's own elsewhere."""
@@ -72,7 +87,8 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
 
     # Screen: which readings to learn from, what values each series can take, and which cells to estimate.
     named = hints(source)
-    samples = _screened(source, named_directions(named), request)
+    screening = _screened(source, named_directions(named), request)
+    samples, codes = screening.samples, screening.code_flags
     vertex_of = _reachable(inputs, samples)
     earlier = None if model is None else np.where(vertex_of < 0, "", model.kinds[vertex_of])
     possible = assume(source, samples, named, request, earlier)
@@ -82,7 +98,7 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
     _warn_beyond_bounds(source, samples, request)
     std = np.where(np.isnan(values), np.nan, 0.0) if request.with_std else None
     if not (wanted.any() or keep_model):
-        return Filling(source, target, values, wanted, std, possible, model)
+        return Filling(source, target, values, wanted, std, possible, model, codes)
     for line in possible.describe(source.names):
         log.info("%s", line)
 
@@ -96,7 +112,7 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
         model = learn(source, samples, gaps, inputs.network, possible.kind, series, request)
     model.fit(samples)
     if not wanted.any():
-        return Filling(source, target, values, wanted, std, possible, model)
+        return Filling(source, target, values, wanted, std, possible, model, codes)
     vertex, time = target.vertex[wanted], target.time[wanted]
     log.info("estimating %s cell(s) with %s", f"{len(vertex):,}", model.name)
     warn_of_untested(source.names, possible.samples, (vertex, time), source.tables[0].times.in_seconds)
@@ -106,10 +122,10 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
     mean = prediction.mean / possible.degrees[vertex]
     values[wanted] = _within_limits(target, wanted, possible.nearest(vertex, time, mean))
     if std is None or np.isnan(prediction.variance).any():
-        return Filling(source, target, values, wanted, None, possible, model)
+        return Filling(source, target, values, wanted, None, possible, model, codes)
     low, high = possible.bounds(vertex, time)
     std[wanted] = np.minimum(np.sqrt(prediction.variance) / possible.degrees[vertex], (high - low) / 2)
-    return Filling(source, target, values, wanted, std, possible, model)
+    return Filling(source, target, values, wanted, std, possible, model, codes)
 
 
 def _predicted(model: FillModel, vertex: Ints, time: Floats, with_std: bool) -> Prediction:
@@ -141,18 +157,18 @@ def _unread_counters(source: Readings, samples: Samples, kinds: np.ndarray) -> B
     return unread
 
 
-def _screened(source: Readings, directions: Bools, request: Request) -> Samples:
+def _screened(source: Readings, directions: Bools, request: Request) -> Screening:
     screening = screen(source, directions)
     fate = "They stay in the output, and are not used to fill; --keep-spikes uses them"
     for line in screening.warnings:
         log.warning("%s. %s", line, "They are used to fill" if request.keep_spikes else fate)
-    return source.samples if request.keep_spikes else screening.samples
+    return replace(screening, samples=source.samples) if request.keep_spikes else screening
 
 
 def _known_values(source: Readings, target: Readings, request: Request) -> Floats:
     """The target's readings. A gap in a repeated row takes the reading that its twin has."""
     samples, values = source.samples, target.values.copy()
-    gaps = np.isnan(values)
+    gaps = np.isnan(values) & ~target.of_cells("fixed")
     twins = gaps & ~np.isin(target.time, source.disputed_times)
     if target is not source:
         twins = gaps
@@ -166,12 +182,7 @@ def _known_values(source: Readings, target: Readings, request: Request) -> Float
     values[twins] = np.where((before == after) & (before >= 0), samples.value[before], np.nan)
     if target is source and (copied := np.count_nonzero(~np.isnan(values[twins]))):
         log.info("%s gap(s) take the reading in a repeated row", f"{copied:,}")
-    if not gaps.any() and not request.denoise:
-        unchanged = "it comes back unchanged; --step adds the times that have no row"
-        log.warning(
-            "the table has no gaps: %s", unchanged if target is source else "each time has its readings"
-        )
-    elif target is source and (absent := sum(absent_steps(table.times.values) for table in source.tables)):
+    if target is source and (absent := sum(absent_steps(table.moments) for table in source.tables)):
         log.info("%s regular time(s) have no row, and stay absent; --step adds and fills them", f"{absent:,}")
     return values
 

@@ -16,13 +16,16 @@ from bench.impute.digits import rounded, significant
 from bench.impute.job import Filling
 from bench.samples import Floats
 from bench.tables import Readings, Table
+from bench.tables.choices import UnsettledError
 from bench.tables.formats.archives import zip_bytes
 from bench.tables.formats.delimited import looks_like_formula
+from bench.tables.formats.netcdf import netcdf_bytes
 from bench.tables.formats.sheet import Sheet
-from bench.tables.formats.storage import format_of, sheet_bytes
-from bench.tables.series.cubes import Cube, netcdf_bytes
+from bench.tables.formats.storage import file_bytes, format_of
+from bench.tables.series.cubes import Cube
 from bench.tables.series.labels import FILE
 from bench.tables.words import listed
+from bench.tables.writing.datasets import groups_holding
 from bench.tables.writing.rewrite import stacked, with_values
 from bench.tables.writing.workbook_cells import with_native_cells
 
@@ -76,13 +79,17 @@ class Outputs:
             for file, members in files.items():
                 if _is_folder(path, target):
                     self._check([file])
-                _require_alike([target.tables[i] for i in members], file)
+                sheets = [target.tables[i].sheet for i in members]
+                if not _is_one_workbook(sheets, file):
+                    _require_alike([target.tables[i] for i in members], file)
                 if format_of(file) == "excel":
                     from bench.tables.formats.excel import check_size
 
-                    check_size(_one_sheet([target.tables[i].sheet for i in members], target))
+                    for sheet in _as_written(sheets, target, file):
+                        check_size(sheet)
 
-    def warn_of_formulas(self, target: Readings) -> None:
+    def warn_of_format(self, target: Readings) -> None:
+        """Of what the formats to be written make of names and notes."""
         formats = {format_of(path) for path in self.tables.values()}
         names = {name for part in target.labels.parts for name in target.labels.parts[part].unique()}
         if formats & {"text", "zip"} and (risky := sorted(filter(looks_like_formula, names))):
@@ -90,6 +97,14 @@ class Outputs:
             log.warning(
                 "a spreadsheet would take %s for a formula: %s; .xlsx keeps it as text", listed(risky), fate
             )
+        sheets = [table.sheet for table in target.tables]
+        stays_parquet = len(sheets) == 1 and sheets[0].original and sheets[0].original.arrow is not None
+        if (
+            "parquet" in formats
+            and not stays_parquet
+            and (lost := sum(len(one.notes_below()) for one in sheets))
+        ):
+            log.warning("Parquet has no place for %s row(s) of units, totals or notes", f"{lost:,}")
 
     def write(self, filling: Filling, cube: Cube | None) -> None:
         columns = {"filled": filling.bounded(rounded(filling, filling.values)), "flags": filling.flags}
@@ -100,7 +115,9 @@ class Outputs:
         contents: dict[Path, bytes] = {}
         for name, path in self.tables.items():
             if name in columns:
-                contents |= self._contents(filling, cube, columns[name], path, name not in ("std", "flags"))
+                contents |= self._contents(
+                    filling, cube, columns[name], path, name if name in ("std", "flags") else "readings"
+                )
         if self.plot:
             from bench.impute.plot import plot_bytes
 
@@ -118,16 +135,18 @@ class Outputs:
             )
 
     def _contents(
-        self, filling: Filling, cube: Cube | None, values: Floats, path: Path, are_readings: bool
+        self, filling: Filling, cube: Cube | None, values: Floats, path: Path, content: str
     ) -> dict[Path, bytes]:
         target, same_times = filling.target, filling.target is filling.source
-        if cube is not None:
-            return {path: netcdf_bytes(cube.holding(target, values, same_times, are_readings))}
-        first = self.inputs[0]
+        if cube is not None and cube.file is not None:
+            return {
+                path: netcdf_bytes(cube.file, groups_holding(cube, filling.source, target, values, content))
+            }
+        first, are_readings = self.inputs[0], content == "readings"
         unchanged = are_readings and same_times and np.array_equal(values, target.values)
         if (
             unchanged
-            and len(target.tables) == 1
+            and len({table.sheet.file for table in target.tables}) == 1
             and _ending(first) == _ending(path)
             and first.is_file()
             and not path.is_dir()
@@ -136,7 +155,7 @@ class Outputs:
         parts, contents = target.split(values), {}
         for file, members in _files(path, target).items():
             sheets = [_sheet(target.tables[i], parts[i], file, are_readings) for i in members]
-            contents[file] = sheet_bytes(_one_sheet(sheets, target), file)
+            contents[file] = file_bytes(_as_written(sheets, target, file), file)
         if format_of(path) == "zip":
             return {
                 path: zip_bytes({file.relative_to(path).as_posix(): raw for file, raw in contents.items()})
@@ -156,7 +175,10 @@ def _is_folder(path: Path, target: Readings) -> bool:
 def _files(path: Path, target: Readings) -> dict[Path, list[int]]:
     """Which tables go into which file. In a folder or an archive, each keeps its own name."""
     if format_of(path) == "zip" or _is_folder(path, target):
-        return {path / table.sheet.name: [i] for i, table in enumerate(target.tables)}
+        files: dict[Path, list[int]] = {}
+        for i, table in enumerate(target.tables):
+            files.setdefault(path / table.sheet.file, []).append(i)
+        return files
     return {path: list(range(len(target.tables)))}
 
 
@@ -167,18 +189,25 @@ def _require_alike(tables: list[Table], path: Path) -> None:
     for table in tables[1:]:
         marks = {one.cells.decimal for one in (tables[0], table) if (one.values % 1 > 0).any()}
         if form(table) != form(tables[0]) or len(marks) > 1:
-            raise InputError(
+            one_file = len({one.sheet.file for one in tables}) == 1
+            raise UnsettledError(
                 f"{tables[0].sheet.name} and {table.sheet.name} are not written alike, so {path.name} cannot "
-                "hold both; name a folder to write to, or end the name in .zip"
+                f"hold both; name a folder to write to, or end the name in {'.xlsx' if one_file else '.zip'}",
+                [{"sheet": one.sheet.tab} for one in tables] * one_file,
             )
 
 
-def _one_sheet(sheets: list[Sheet], target: Readings) -> Sheet:
-    if len(sheets) == 1:
-        return sheets[0]
-    if FILE not in target.labels.parts:
-        return stacked(sheets, None)
-    return stacked(sheets, [target.labels.parts[FILE][own[0]] for own in target.numbers])
+def _is_one_workbook(sheets: list[Sheet], path: Path) -> bool:
+    return format_of(path) == "excel" and len({sheet.file for sheet in sheets}) == 1
+
+
+def _as_written(sheets: list[Sheet], target: Readings, path: Path) -> list[Sheet]:
+    """The worksheets of one workbook stay apart. Other tables that share a file are stacked."""
+    if len(sheets) == 1 or _is_one_workbook(sheets, path):
+        return sheets
+    if FILE not in target.labels.parts or len(sheets) < len(target.tables):
+        return [stacked(sheets, None)]
+    return [stacked(sheets, [target.labels.parts[FILE][own[0]] for own in target.numbers])]
 
 
 def _sheet(table: Table, values: Floats, path: Path, are_readings: bool) -> Sheet:

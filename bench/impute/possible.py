@@ -133,6 +133,7 @@ def hints(readings: Readings) -> list[set[str]]:
 def _units(table: Table) -> list[str]:
     """From the cells, from the rows next to the header, and from a column of units."""
     sheet, columns, units = table.sheet, list(table.layout.values), np.array(table.cells.units, dtype=object)
+    columns = columns[:1] if table.layout.across else columns
     near = [
         *sheet.titles[-1:],
         *sheet.body.iloc[: min(sheet.data_rows[0], 3)].to_numpy(dtype=object).tolist(),

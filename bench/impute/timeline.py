@@ -3,12 +3,13 @@
 import datetime as dt
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from bench.errors import InputError
-from bench.samples import Floats
+from bench.samples import Floats, Ints
 from bench.tables import Table, limits
 from bench.tables.times.dates import DAY
 from bench.tables.times.times import Times
@@ -68,10 +69,10 @@ def read_duration(given: Duration | None, flag: str, times: Times) -> Step:
 def regular_times(table: Table, every: Step) -> Floats:
     """Times a step apart over the table: in step with most of its own, or else on round multiples."""
     times, step = table.times, every.length
-    moments = np.unique(times.values)
+    moments = table.moments
     offset = times.offset_at(moments)
     if every.months:
-        return times.from_wall(_by_month(moments + offset, every.months)).round(6)
+        return times.from_wall(_by_month(moments + offset, every.months, times.month_starts)).round(6)
     # Whole days follow the local clock, so that a clock change does not move midnight.
     by_calendar = times.in_seconds and step % DAY == 0
     local = moments + (offset if by_calendar else offset[0])
@@ -100,17 +101,18 @@ def _commonest(values: np.ndarray) -> tuple[float, float]:
     return float(distinct[np.argmax(count)]), float(count.max() / len(values))
 
 
-def _by_month(local: Floats, months: int) -> Floats:
+def _by_month(local: Floats, months: int, start_of: Callable[[Ints], Floats]) -> Floats:
     """On the day of the month that most of the times have, counted from either end; else the first."""
-
-    def start_of(month: np.ndarray) -> Floats:
-        return month.astype("datetime64[M]").astype("datetime64[s]").astype(float)
-
-    month = np.floor(local).astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+    # No calendar's year is shorter than 360 days, or longer than 366.
+    ends = np.floor(local[[0, -1], None] / DAY / [30, 30.5]).astype(np.int64)
+    near = np.arange(ends.min() - 2, ends.max() + 3)
+    month = near[np.searchsorted(start_of(near), local, "right") - 1]
     phase, share = _commonest(month % months)
     first = month[0] - (month[0] - (int(phase) if share > 0.5 else 0)) % months
     wanted = np.arange(first, month[-1] + 1, months)
-    (ahead, share_ahead), (back, share_back) = (_commonest(local - start_of(month + i)) for i in (0, 1))
+    (ahead, share_ahead), (back, share_back) = (
+        _commonest((local - start_of(month + i)).round(3)) for i in (0, 1)
+    )
     if share_back > max(share_ahead, 0.5):
         return start_of(wanted + 1) + back
     ahead *= share_ahead > 0.5

@@ -19,8 +19,9 @@ class GapFiller(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Tunes a method in `fit`, and in `transform` fills a table's gaps from that table's own readings.
 
     X is (steps, series) numbers with NaN in the gaps. The rows are in time order and equally far apart,
-    unless X is a DataFrame whose index holds dates. The result is an array, or a DataFrame under
-    `set_output`. A column with no readings to go by gets its mean from `fit`, or 0 if it had none there.
+    unless X is a DataFrame whose index holds dates or periods, as it did in `fit`. The result is an array,
+    or a DataFrame under `set_output`. A column with no readings to go by gets its mean from `fit`, or 0 if
+    it had none there.
     The arguments are those of `impute`.
 
     >>> from sklearn.pipeline import make_pipeline
@@ -83,5 +84,18 @@ class GapFiller(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
         values = validate_data(self, X, reset=reset, dtype=float, ensure_all_finite="allow-nan")
-        dated = isinstance(getattr(X, "index", None), pd.DatetimeIndex)
-        return pd.DataFrame(values, X.index if dated else None, getattr(self, "feature_names_in_", None))
+        index = getattr(X, "index", None)
+        index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+        dates = index if isinstance(index, pd.DatetimeIndex) else None
+        if reset:
+            self.calendar_ = None if dates is None else (dates.min(), _usual_step(dates))
+        elif self.calendar_ is None:
+            dates = None
+        elif dates is None:  # The rows are taken to be as far apart as those in `fit`.
+            dates = pd.date_range(self.calendar_[0], periods=len(values), freq=self.calendar_[1])
+        return pd.DataFrame(values, dates, getattr(self, "feature_names_in_", None))
+
+
+def _usual_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
+    distinct = dates.dropna().unique().sort_values()
+    return (distinct[1:] - distinct[:-1]).median() if len(distinct) > 1 else pd.Timedelta(days=1)

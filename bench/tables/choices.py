@@ -1,70 +1,111 @@
 """When no reading of a table holds up, or two do: offer the settings that have been tried and work."""
 
-from collections.abc import Callable, Iterator, Sequence
+import heapq
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from time import thread_time
 from typing import Any, TypeVar
 
 from bench.errors import InputError
-from bench.tables.options import ReadOptions
+from bench.tables.options import Attempt, ReadOptions
 
 T = TypeVar("T")
-#: A file with more open questions than this is unlikely to be a table of readings.
-_MOST_QUESTIONS = 8
-_MOST_CHOICES = 6
+_MOST_OFFERS = 3
+#: A file that needs more readings than this is unlikely to be a table of readings.
+_MOST_ATTEMPTS = 16
+#: Processor seconds for the search, or so many times the first reading's if the file is large.
+_SECONDS, _TIMES_THE_FIRST = 1.5, 1.5
+#: Characters of the cause, of a further question, and of the flags that an offer adds. They fit on a screen.
+_CAUSE, _QUESTION, _ADDED = 560, 240, 200
 
 
 class UnsettledError(InputError):
-    """The reader cannot go on by itself. Each proposal is a change of options that might let it."""
+    """The reader cannot go on by itself. Each proposal is a change that might let it, likeliest first."""
 
     def __init__(self, message: str, proposals: Sequence[dict[str, Any]] = ()) -> None:
         super().__init__(message)
         self.proposals = proposals
 
 
+class UnsafeError(InputError):
+    """Proposed settings would write where they should not, or take rows for a series that are none."""
+
+
+@dataclass(frozen=True, order=True)
+class _Candidate:
+    """Settings that are still to be tried. The least is the likeliest."""
+
+    #: The sum of its answers' ranks among their questions' proposals; then those ranks, the latest first.
+    doubt: int
+    ranks: tuple[int, ...]
+    options: Attempt = field(compare=False)
+    #: The questions that it answers.
+    questions: tuple[str, ...] = field(compare=False)
+
+
 def read_or_advise(
     read: Callable[[ReadOptions], T], options: ReadOptions, spell: Callable[[ReadOptions], str]
 ) -> T:
     """`read(options)`, or an error that ends in complete settings with which `read` has succeeded."""
+    first, started = Attempt(**options.given()), thread_time()
     try:
-        return read(options)
+        return read(first)
     except UnsettledError as error:
-        later: list[str] = []
-        found: dict[str, None] = {}
-        for working in _completions(read, options, error, later, _MOST_QUESTIONS):
-            found[spell(working)] = None
-            if len(found) == _MOST_CHOICES:
-                break
-        lines = [str(error), *(f"Also: {message}" for message in list(dict.fromkeys(later))[:3])]
-        if found:
-            lines.append("Each of these reads it; choose one:" if len(found) > 1 else "This reads it:")
-        raise InputError("\n".join([*lines, *(f"  {line}" for line in found)])) from None
+        seconds = max(_SECONDS, _TIMES_THE_FIRST * (thread_time() - started))
+        working, questions, cut_short = _search(read, first, error, seconds)
+        offers = [line for line in map(spell, working) if len(line) <= len(spell(options)) + _ADDED]
+        lines = [_shortened(str(error), _CAUSE)]
+        lines += [f"Also: {_shortened(question, _QUESTION)}" for question in questions[:2]]
+        if offers:
+            lead = "Each of these reads it; choose one" if len(offers) > 1 else "This reads it"
+            lines.append(lead + " (others were not tried)" * cut_short + ":")
+        raise InputError("\n".join([*lines, *(f"  {line}" for line in offers)])) from None
+    except InputError as error:
+        error.args = (_shortened(str(error), 2 * _CAUSE),)
+        raise
 
 
-def _completions(
-    read: Callable[[ReadOptions], Any],
-    options: ReadOptions,
-    error: UnsettledError,
-    later: list[str],
-    depth: int,
-) -> Iterator[ReadOptions]:
-    """`later` collects what else the user must know: the questions that came up on the way to an answer."""
-    dead_ends, answered = [], False
-    for proposal in error.proposals[:_MOST_CHOICES] if depth else ():
+def _search(
+    read: Callable[[ReadOptions], Any], first: Attempt, error: UnsettledError, seconds: float
+) -> tuple[list[ReadOptions], list[str], bool]:
+    """The settings that work, the further questions, and whether other settings were left untried.
+
+    The questions are those on the way to the first that works, or else to a dead end.
+    """
+    waiting: list[_Candidate] = []
+    seen = [first.given()]
+
+    def branch(parent: _Candidate, question: UnsettledError) -> None:
+        for rank, proposal in enumerate(question.proposals[:_MOST_ATTEMPTS]):
+            options = parent.options.trying(proposal)
+            if options.given() not in seen:
+                seen.append(options.given())
+                asked = (*parent.questions, str(question))
+                heapq.heappush(
+                    waiting, _Candidate(parent.doubt + rank, (rank, *parent.ranks), options, asked)
+                )
+
+    branch(_Candidate(0, (), first, ()), error)
+    working: list[_Candidate] = []
+    refusals: list[str] = []
+    started = thread_time()
+    for done in range(_MOST_ATTEMPTS):
+        # The next attempt will take about as long as those before it.
+        expected = (thread_time() - started) * (done + 1) / max(done, 1)
+        if not waiting or len(working) == _MOST_OFFERS or expected > seconds:
+            break
+        candidate = heapq.heappop(waiting)
         try:
-            changed = options.changed(proposal)
-            if changed == options:
-                continue
-            read(changed)
-            found, asked = [changed], []
-        except UnsettledError as following:
-            asked = [str(following)]
-            found = list(_completions(read, changed, following, asked, depth - 1))
+            read(candidate.options)
+            working.append(candidate)
         except InputError as refusal:
-            found, asked = [], [str(refusal)]
-        if not found:
-            dead_ends += asked
-        elif not answered:
-            later += asked
-        answered |= bool(found)
-        yield from found
-    if not answered:
-        later += [message for message in dead_ends[:1] if message != str(error)]
+            refusals += [str(refusal)] * (not isinstance(refusal, UnsafeError))
+            if isinstance(refusal, UnsettledError):
+                branch(candidate, refusal)
+    questions = dict.fromkeys(working[0].questions if working else refusals[:1])
+    return [one.options for one in working], [text for text in questions if text != str(error)], bool(waiting)
+
+
+def _shortened(message: str, most: int) -> str:
+    """The place stands at the start of a message and the way out at its end, with lists between them."""
+    return message if len(message) <= most else f"{message[: most // 2]} ... {message[-most // 2 + 5 :]}"

@@ -21,6 +21,12 @@ def check_cells(count: int, name: str) -> None:
     require_at_most(count, MAX_CELLS, f"cells in {name}", "Split the table by period.")
 
 
+def check_density(cells: int, stored: int, name: str) -> None:
+    """One very long row would make a small file a huge table of blanks."""
+    way_out = "A few rows are far longer than the others; check --separator, or remove them."
+    require_at_most(cells, max(20 * stored, 5_000_000), f"blank cells in {name}", way_out)
+
+
 def check_sensors(count: int, name: str) -> None:
     require_at_most(count, MAX_SENSORS, f"series in {name}", "Check --layout and --sensor, or split it.")
 

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 from bench.errors import InputError, require_choice
 
-LAYOUTS = ("wide", "long")
+LAYOUTS = ("wide", "long", "across")
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 TIME_UNITS = ("s", "ms", "us", "ns", "serial", "number")
 _CHOICES = {"layout": LAYOUTS, "dates": DATE_ORDERS, "time_unit": TIME_UNITS}
@@ -64,7 +64,7 @@ class ReadOptions:
                     f"--timezone {self.timezone!r} is not known; give a name such as Europe/Berlin or UTC"
                 ) from None
 
-    def changed(self, changes: dict[str, Any]) -> "ReadOptions":
+    def changed(self, changes: dict[str, Any]) -> Self:
         """Gap codes and ignored columns are added to those given; other settings are replaced."""
         added = {name: (*getattr(self, name), *changes.get(name, ())) for name in ("missing", "ignore")}
         changes = changes | {name: tuple(dict.fromkeys(both)) for name, both in added.items()}
@@ -73,9 +73,22 @@ class ReadOptions:
     def given(self) -> dict[str, Any]:
         """The settings that are not left to detection, as a user would write them."""
         names = {".": "point", ",": "comma", "\t": "tab", " ": "space"}
-        settings = {field.name: getattr(self, field.name) for field in fields(self)}
+        settings = {one.name: getattr(self, one.name) for one in fields(ReadOptions)}
         settings |= {name: names.get(settings[name], settings[name]) for name in ("separator", "decimal")}
         return {name: value for name, value in settings.items() if value not in (None, ())}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Attempt(ReadOptions):
+    """The options of one reading in a search for those that work."""
+
+    #: The settings that the search has proposed. Unlike the user's own, they are not taken on trust.
+    proposed: frozenset[str] = frozenset()
+    #: The files that the search has opened so far, shared by all its attempts.
+    opened: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    def trying(self, changes: dict[str, Any]) -> "Attempt":
+        return replace(self.changed(changes), proposed=self.proposed | set(changes))
 
 
 def as_settings(given: Any) -> tuple[str, ...]:
@@ -94,7 +107,9 @@ def as_settings(given: Any) -> tuple[str, ...]:
 def flags_as_keys(message: str, keys: Iterable[str], prefix: str = "") -> str:
     """A message that names flags, for a user who gives the same settings as `prefix`KEY=VALUE."""
     flags = "|".join(sorted((key.replace("_", "-") for key in keys), key=len, reverse=True))
-    choices = r"(?:[ =](point|comma|wide|long|mean|sensors|periods|(?:day|month|year)-first|-?\d[\d.]*))?"
+    choices = (
+        r"(?:[ =](point|comma|wide|long|across|mean|sensors|periods|(?:day|month|year)-first|-?\d[\d.]*))?"
+    )
 
     def as_key(flag: re.Match[str]) -> str:
         value = flag[2] or flag[3]

@@ -54,7 +54,8 @@ SUMMARY = _words("total totals sum summe gesamt average avg mean median min max 
 HEADING = TIME | SENSOR | VALUE | LATITUDE | LONGITUDE | {"x", "y", "source", "target", "from", "to"}
 _CAMEL, _WORD = re.compile(r"(?<=[a-z]{2})(?=[A-Z])"), re.compile(r"[a-z]+|\d+")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[°%\u03bc]\S{0,6}|\w{1,3}/\w{1,3}|utc|[hk]?pa|mbar|pp[mb]|deg ?[cft]?|[mck]m|kwh?|yyyy.*"
+    r"[(\[].*[)\]]|[°%\u03bc]\S{0,6}|\w{1,3}/[\w^]{1,4}|utc|[hk]?pa|mbar|pp[mb]|deg ?[cft]?|[mck]?m"
+    r"|kwh?|yyyy.*|degrees|volts|sec|ft|nmi|knots|kts?|mph|cfs|psi"
 )
 
 

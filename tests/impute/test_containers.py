@@ -77,3 +77,14 @@ def test_a_pipeline():
     filler = pickle.loads(pickle.dumps(clone(pipeline[0]).set_output(transform="pandas").fit(frame)))
     pd.testing.assert_frame_equal(filler.transform(frame.drop(DAYS[2])), frame.interpolate().drop(DAYS[2]))
     assert filler.transform(frame[3:4]).to_numpy().tolist() == [[14.5, 103]]
+
+
+@pytest.mark.filterwarnings("ignore:X .* feature names")
+def test_a_filler_takes_arrays_and_dated_frames_in_turn():
+    frame = pd.DataFrame(GAPPY, DAYS, ["a", "b"])
+    np.testing.assert_allclose(GapFiller(method="linear").fit(frame).transform(GAPPY), RAMP)
+    np.testing.assert_allclose(GapFiller(method="linear").fit(GAPPY).transform(frame), RAMP)
+    periods = frame.to_period().drop(DAYS.to_period()[5:8])
+    np.testing.assert_allclose(
+        GapFiller(method="linear").fit_transform(periods), np.delete(RAMP, [5, 6, 7], 0)
+    )

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bench.tables import read_readings
-from bench.tables.formats.storage import format_of, sheet_bytes
-from bench.tables.writing.rewrite import at_times, with_values
+from bench.tables.formats.storage import file_bytes, format_of
+from bench.tables.writing.retime import at_times
+from bench.tables.writing.rewrite import with_values
 
 
 def read_table(path):
@@ -18,7 +19,7 @@ def read_table(path):
 
 
 def write(table, values, path):
-    path.write_bytes(sheet_bytes(with_values(table, values, as_text=format_of(path) == "text"), path))
+    path.write_bytes(file_bytes([with_values(table, values, as_text=format_of(path) == "text")], path))
     return path
 
 
@@ -57,7 +58,7 @@ def test_round_trip(names, cells, separator, decimal, encoding, newline, form, l
         table = read_table(source)
         np.testing.assert_array_equal(table.values.ravel(), values.ravel())
         same = write(table, table.values, Path(folder, "same.csv")).read_bytes().decode(encoding)
-        assert same.replace('"', "") == text.replace('"', "")
+        assert same == text
         filled = np.nan_to_num(table.values, nan=1 / 3)
         again = read_table(write(table, filled, Path(folder, "out" + ending)))
     assert again.labels.names == table.labels.names

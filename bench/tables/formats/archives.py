@@ -51,7 +51,9 @@ def read_members(raw: bytes, name: str, wanted: Sequence[str]) -> dict[str, byte
                 raise InputError(f"{name} holds no table; it has {listed(names) or 'no files'}")
             limits.check_bytes(sum(member.file_size for member in members), name)
             return {member.filename: archive.read(member) for member in members}
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError) as error:
         raise InputError(f"{name} is a damaged or encrypted zip file ({error}); unpack it first") from None
 
 
@@ -70,7 +72,10 @@ def read_each(read: Callable[[A], B], items: Sequence[A], members: Sequence[str 
         return results
     proposals = list(getattr(first, "proposals", ()))
     if good and None not in good:  # Another time would change how those are read too.
-        proposals = [*(proposal for proposal in proposals if "time" not in proposal), {"member": good}]
+        proposals = [
+            *(proposal for proposal in proposals if "time" not in proposal),
+            {"member": list(dict.fromkeys(good))},
+        ]
     raise UnsettledError(f"{first}. --member picks the archive's tables", proposals)
 
 

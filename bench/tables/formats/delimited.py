@@ -3,10 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
-from operator import add
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,58 +15,55 @@ from bench.errors import InputError
 from bench.tables import limits
 from bench.tables.formats.encoding import BOM, decode
 from bench.tables.formats.header import split_rows
-from bench.tables.formats.sheet import Dialect, Sheet, as_text
+from bench.tables.formats.sheet import Dialect, Original, Sheet, as_text
 from bench.tables.options import ReadOptions
-from bench.tables.series.numbers import is_number
+from bench.tables.series.numbers import is_missing, is_number
 
 # In order of trust: a comma may be a decimal mark, and a tab is never anything but a separator.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _PROBE_LINES = 300
+_QUOTED = r'"(?:[^"]|"")*+"'
 
 
 def read_delimited(raw: bytes, name: str, options: ReadOptions) -> Sheet:
     text, encoding, bom = decode(raw, name, options.encoding)
-    lines = list(islice(io.StringIO(text[:20_000_000], newline=""), _PROBE_LINES + (options.header_row or 0)))
-    separator = options.separator or _find_separator(lines)
-    limits.check_cells(text.count(separator) + max(text.count("\n"), text.count("\r")), name)
-    rows = list(_rows(io.StringIO(text, newline=""), separator, name))
-    sheet = split_rows(rows, name, options.header_row, blank="", full_rows=separator == " ")
-
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    list(islice(reader, sheet.first_row - 1 + sheet.data_rows[0]))
-    head = "".join(lines[: reader.line_num])
-    example = next(iter(lines[reader.line_num :]), "")
-    fields = re.findall(rf'(?:^|{re.escape(separator)})( *"[^"]*"|[^{re.escape(separator)}]*)', example)
+    lines = io.StringIO(text, newline="").readlines()
+    separator = options.separator or _find_separator(lines[: _PROBE_LINES + (options.header_row or 0)])
+    limits.check_cells(text.count(separator) + len(lines), name)
+    rows, ends = _rows(lines, separator, name)
+    sheet = split_rows(rows, name, options.header_row, separator)
+    if len(rows) < len(lines):  # A quoted cell holds a line break.
+        lines = ["".join(lines[start:end]) for start, end in pairwise([0, *ends])]
     newline = re.search(r"\r\n|\r|\n", text)
-    dialect = Dialect(
-        encoding=encoding,
-        bom=bom,
-        separator=separator,
-        padding=" " if len(fields) > 1 and all(field.startswith(" ") for field in fields[1:]) else "",
-        newline=newline[0] if newline else "\n",
-        quoted=frozenset(i for i, field in enumerate(fields) if field.lstrip().startswith('"')),
-        head=head,
-        spaced=tuple(re.split(r"\r\n|\r|\n", text.removeprefix(head))) if separator == " " else (),
-    )
     guess = "" if options.encoding or encoding.startswith("utf") else " (a guess; see --encoding)"
     note = f"{encoding} text{guess}, separated by {_SEPARATORS.get(separator, repr(separator))}"
-    return replace(sheet, dialect=dialect, notes=(note, *sheet.notes))
+    doubt = f"{name} is taken for {encoding} text, by a guess; if its names look wrong, give --encoding"
+    return replace(
+        sheet,
+        warnings=(doubt,) if guess and encoding != "cp1252" else (),
+        dialect=Dialect(encoding, bom, separator, newline[0] if newline else "\n"),
+        original=Original(sheet.body, "".join(lines[: sheet.first_row - 1]), lines[sheet.first_row - 1 :]),
+        notes=(note, *sheet.notes),
+    )
 
 
-def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[tuple[str, ...]]:
-    if separator == " ":
-        lines = (line.strip() for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _rows(lines: list[str], separator: str, name: str) -> tuple[list[tuple[str, ...]], list[int]]:
+    """The cells of each row, and the number of its last line."""
+    stripped = map(str.strip, lines) if separator == " " else lines
+    reader = csv.reader(stripped, delimiter=separator, skipinitialspace=True)
+    rows, ends = [], [0]
     try:
-        previous = 0
         for row in reader:
             # Left to itself, an unclosed quote swallows the rest of the file as one cell.
-            if reader.line_num > previous + 1 and any(_swallowed(cell, separator) for cell in row):
+            if reader.line_num > ends[-1] + 1 and (
+                separator == " " or any(_swallowed(cell, separator) for cell in row)
+            ):
                 raise csv.Error("a quote is not closed")
-            previous = reader.line_num
-            yield tuple(row)
+            rows.append(tuple(row))
+            ends.append(reader.line_num)
     except csv.Error as error:
-        raise InputError(f"{name}, row {previous + 1}: {error}; mend the row's quotes") from None
+        raise InputError(f"{name}, row {ends[-1] + 1}: {error}; mend the row's quotes") from None
+    return rows, ends[1:]
 
 
 def _swallowed(cell: str, separator: str) -> bool:
@@ -77,7 +73,7 @@ def _swallowed(cell: str, separator: str) -> bool:
 def _find_separator(lines: list[str]) -> str:
     """`csv.Sniffer` is misled by title rows and decimal commas, so each candidate is tried on the data."""
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE) if lines else None
-    if declared:
+    if declared and declared[1] not in '"\r':
         return declared[1]
     filled = [re.sub(r'"[^"]*"', "_", line) for line in lines if line.strip() and line[0] not in "#`"]
     for probe in (filled[-30:], filled[-3:]):
@@ -85,60 +81,90 @@ def _find_separator(lines: list[str]) -> str:
             if 2 * sum(separator in line for line in probe) > len(probe):
                 return separator
     # One column of dates with times has spaces too, but then its header has fewer.
-    widths = {len(line.split()) for line in filled}
-    words = filled[-1].split() if filled else []
-    return (
-        " "
-        if len(words) > 1
-        and (len(widths) == 1 or is_number(words[-1]) or 2 * sum(map(is_number, words)) > len(words))
-        else ","
-    )
+    rows = [line.split() for line in filled]
+    alike = len(set(map(len, rows))) == 1
+    spaced = [
+        len(words) > 1
+        and (alike or is_number(words[-1]) or 2 * sum(map(is_number, words[:60])) > len(words[:60]))
+        for words in rows[-30:]
+    ]
+    return " " if 2 * sum(spaced) > len(spaced) or spaced[-1:] == [True] else ","
 
 
 def delimited_bytes(sheet: Sheet, separator: str | None) -> bytes:
     """The sheet in its own dialect, or with another separator."""
-    dialect = sheet.dialect or Dialect()
-    if separator not in (None, dialect.separator):
-        dialect = replace(dialect, separator=separator or ",", head=None, padding="", spaced=())
-    needs_quotes = re.compile(rf'["\r\n{re.escape(dialect.separator)}]').search
-
-    # Between spaces, an empty cell would move the rest of its row to the left.
-    blank = "NA" if dialect.separator == " " else ""
-
-    def spell(cell: Any, always_quoted: bool = False) -> str:
-        text = cell if isinstance(cell, str) else as_text(cell)
-        if sheet.dialect is None and isinstance(cell, str) and looks_like_formula(text):
-            text = "'" + text
-        if always_quoted or needs_quotes(text):
-            return '"' + text.replace('"', '""') + '"'
-        return text
-
-    join = (dialect.separator + dialect.padding).join
-    head = dialect.head
-    if head is None:
-        top = [*sheet.titles, *([sheet.header] if sheet.header else [])]
-        head = "".join(join(map(spell, row)) + dialect.newline for row in top)
-    quoted = [column in dialect.quoted for column in range(sheet.body.shape[1])]
-    lines, data = [], set(sheet.data_rows.tolist())
-    named = max((i + 1 for i, heading in enumerate(sheet.headings) if heading), default=len(quoted))
-    start = 0 if dialect.head is None else int(sheet.data_rows[0])
-    for row, cells in enumerate(_cells(sheet.body)[start:].tolist(), start):
-        if row in data:
-            texts = list(map(spell, cells, quoted))
-            if blank:
-                texts = [text or blank for text in texts[:named]] + list(filter(None, texts[named:]))
-            model = dialect.spaced[min(row - start, len(dialect.spaced) - 1)] if dialect.spaced else ""
-            lines.append(_spaced_like(model, texts) or join(texts))
-        else:
-            lines.append(join(map(spell, cells)) if any(map(as_text, cells)) else "")
-    text = (BOM if dialect.bom else "") + head + dialect.newline.join(lines) + dialect.newline
-    return text.encode(dialect.encoding)
+    dialect, original = sheet.dialect or Dialect(), sheet.original
+    if original is not None and original.lines and separator in (None, dialect.separator):
+        text = original.head + "".join(_patched_lines(sheet, original, dialect))
+        if not original.lines[-1].endswith(("\r", "\n")):
+            text = text.removesuffix(dialect.newline)
+    else:
+        text = "".join(line + dialect.newline for line in _new_lines(sheet, separator or dialect.separator))
+    return ((BOM if dialect.bom else "") + text).encode(dialect.encoding)
 
 
-def _spaced_like(line: str, texts: list[str]) -> str:
-    """These cells with that line's runs of spaces between them; blank if it has another number of cells."""
-    spaces = re.split(r"\S+", line) if line else []
-    return "".join(map(add, spaces, [*texts, ""])) if len(spaces) == len(texts) + 1 else ""
+def _patched_lines(sheet: Sheet, original: Original, dialect: Dialect) -> Iterator[str]:
+    """Each row's own line, or that of its model, with new text in only the cells that differ."""
+    separator, origin = dialect.separator, sheet.original_rows
+    cells = sheet.body.to_numpy(dtype=object)
+    changed = cells != original.body.to_numpy(dtype=object)[origin]
+    for row, (source, is_changed) in enumerate(zip(origin.tolist(), changed.any(axis=1), strict=True)):
+        line = original.lines[source]
+        content = line.rstrip("\r\n")
+        ending = line[len(content) :] or dialect.newline
+        if is_changed:
+            fields = _fields(content, separator)
+            for column in np.flatnonzero(changed[row]).tolist():
+                fields += [""] * (column + 1 - len(fields))
+                text = as_text(cells[row, column])
+                if separator == " " and sheet.headings[column]:
+                    text = text or "NA"  # An empty cell would move the rest of its row to the left.
+                fields[column] = _in_place_of(fields[column], text, separator, column)
+            content = ("" if separator == " " else separator).join(fields)
+        yield content + ending
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    """The cells as they are written, with their quotes and padding."""
+    if separator == " ":
+        return re.findall(rf"(?:^\s*| +)(?:{_QUOTED})?+[^ ]*", line.rstrip())
+    if '"' not in line:
+        return line.split(separator)
+    mark = re.escape(separator)
+    return re.findall(rf"((?: *{_QUOTED})?+[^{mark}]*){mark}", line + separator)
+
+
+def _in_place_of(field: str, text: str, separator: str, column: int) -> str:
+    """New text with an old field's padding and quotes. Between spaces, the columns stay lined up."""
+    old = field.strip()
+    before, _, after = field.partition(old) if old else (field[:1], "", field[1:])
+    quoted = old.startswith('"') and (old == '""' or not is_missing(old.strip('"')))
+    text = _spelled(text, separator, quoted)
+    if separator != " ":
+        return before + text + after
+    gap = " " * (column > 0)
+    return (gap + text).rjust(len(field) * (len(before) > len(gap))) if text else ""
+
+
+def _spelled(text: str, separator: str, quoted: bool = False) -> str:
+    if quoted or separator in text or '"' in text or "\n" in text or "\r" in text:
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _new_lines(sheet: Sheet, separator: str) -> Iterator[str]:
+    def spell(cell: Any) -> str:
+        if not isinstance(cell, str):
+            return _spelled(as_text(cell), separator)
+        return _spelled("'" * (sheet.dialect is None and looks_like_formula(cell)) + cell, separator)
+
+    top = [*sheet.titles, *([sheet.header] if sheet.header else [])]
+    data = set((sheet.data_rows + len(top)).tolist())
+    for row, cells in enumerate([*top, *_cells(sheet.body).tolist()]):
+        texts = list(map(spell, cells))
+        if row in data and separator == " ":
+            texts = [text or "NA" * bool(name) for text, name in zip(texts, sheet.headings, strict=True)]
+        yield separator.join(texts) if row in data or any(texts) else ""
 
 
 def _cells(body: pd.DataFrame) -> np.ndarray:

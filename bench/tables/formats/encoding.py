@@ -41,13 +41,12 @@ def _detect(raw: bytes) -> str:
         return "utf-8"
     # A table has too few letters for statistics to tell Western code pages apart, and Western text has
     # its accents one or two at a time. Longer runs are words in another script.
-    if not re.search(rb"[\xa1-\xff]{4}", raw) and _decodes(raw, "cp1252"):
+    if not re.search(rb"[\xa1-\xff]{4}|(?:[\x81-\x9f].){3}", raw) and _decodes(raw, "cp1252"):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(
-        b"\n".join([line for line in raw[:1_000_000].splitlines() if not line.isascii()])
-    ).best()
+    lines = [line for line in raw[:1_000_000].splitlines() if not line.isascii()]
+    guess = from_bytes(b"\n".join(lines), cp_exclusion=["utf_16", "utf_16_le", "utf_16_be"]).best()
     return guess.encoding if guess else "cp1252"
 
 

@@ -6,8 +6,8 @@ import math
 import re
 import warnings
 import zipfile
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -19,55 +19,82 @@ from openpyxl.utils import get_column_letter
 from bench.errors import BenchError, InputError
 from bench.tables import limits
 from bench.tables.formats.header import split_rows
-from bench.tables.formats.sheet import Sheet, as_text
+from bench.tables.formats.row_kinds import kinds_in
+from bench.tables.formats.sheet import Sheet, Tab, as_text
 from bench.tables.options import ReadOptions
 from bench.tables.words import fold, listed, quoted
 
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
+#: Excel keeps 15 digits of a number, so a longer one stays whole only as text.
+_LONGEST = 10**15
 
 
-def read_excel(raw: bytes, name: str, options: ReadOptions) -> Sheet:
+def read_excel(raw: bytes, name: str, options: ReadOptions) -> list[Sheet]:
+    """The worksheet that the options name, or each one that shows a table."""
+    book = _tabs(raw, name, options.sheet)
+    tables = [tab for tab in book if tab.state == "visible" and _count(tab, _is_wide) > 1] or book[:1]
+    sheets, refusals = [], []
+    for tab in tables:
+        label = f"{name} (sheet {quoted(tab.title)})" if len(book) > 1 else name
+        try:
+            sheet = split_rows(tab.rows, label, options.header_row)
+        except InputError as refusal:
+            if _count(tab, _is_dated) > _count(tab, _is_wide) / 2:
+                raise
+            refusals.append(refusal)  # A sheet of notes need not be a table.
+        else:
+            notes = ("Excel" if len(book) > 1 else f"Excel sheet {quoted(tab.title)}", *sheet.notes)
+            sheets.append(replace(sheet, file=name, tab=tab.title, book=book, notes=notes))
+    if not sheets:
+        raise refusals[0]
+    return sheets
+
+
+def _count(tab: Tab, holds: Callable[[Sequence[Any]], bool]) -> int:
+    return sum(map(holds, tab.rows[:100]))
+
+
+def _is_wide(row: Sequence[Any]) -> bool:
+    return len(row) - row.count(None) > 1
+
+
+def _is_dated(row: Sequence[Any]) -> bool:
+    return {"date", "number"} <= kinds_in(row)
+
+
+def _tabs(raw: bytes, name: str, wanted: str | None) -> tuple[Tab, ...]:
+    tabs, n_cells = [], 0
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings():
             limits.check_bytes(sum(member.file_size for member in archive.infolist()), name)
             warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            tab = _choose_tab(book, name, options.sheet)
-            tab.reset_dimensions()  # Some programs store wrong ones, which would cut the table short.
-            rows, n_cells = [], 0
-            for row in tab.iter_rows():
-                rows.append(tuple(map(_value, row)))
-                n_cells += len(row)
-                limits.check_cells(n_cells, name)
+            for tab in [one for one in book.worksheets if wanted is None or fold(one.title) == fold(wanted)]:
+                tab.reset_dimensions()  # Some programs store wrong ones, which would cut the table short.
+                rows = []
+                for row in tab.iter_rows():
+                    rows.append(_trimmed(tuple(map(_value, row))))
+                    n_cells += len(row)
+                    limits.check_cells(n_cells, name)
+                while rows and not rows[-1]:
+                    rows.pop()
+                tabs.append(Tab(tab.title, rows, tab.sheet_state if wanted is None else "visible"))
     except BenchError:
         raise
     except Exception as error:  # A damaged workbook fails in the zip, XML or spreadsheet layer.
         raise InputError(
             f"{name} is not a readable .xlsx workbook ({error}); save it again, or as CSV"
         ) from None
-    sheet = split_rows(rows, name, options.header_row, blank=None)
-    others = f" of {len(book.worksheets)} (--sheet picks another)" if len(book.worksheets) > 1 else ""
-    rest = tuple(one.title for one in book.worksheets if one is not tab and one.sheet_state == "visible")
-    return replace(
-        sheet,
-        tab=tab.title,
-        other_tabs=rest,
-        notes=(f"Excel sheet {quoted(tab.title)}{others}", *sheet.notes),
-    )
+    if not tabs:
+        raise InputError(
+            f"--sheet: {name} has no sheet {quoted(wanted or '')}; it has {listed(book.sheetnames)}"
+        )
+    return tuple(tabs)
 
 
-def _choose_tab(book: Any, name: str, wanted: str | None) -> Any:
-    """The named one, or else the first that shows a table."""
-    for tab in book.worksheets:
-        if wanted is None:
-            rows = tab.iter_rows(max_row=100, max_col=100, values_only=True)
-            if tab.sheet_state == "visible" and sum(len(row) - row.count(None) > 1 for row in rows) > 1:
-                return tab
-        elif fold(tab.title) == fold(wanted):
-            return tab
-    if wanted is not None:
-        raise InputError(f"--sheet: {name} has no sheet {quoted(wanted)}; it has {listed(book.sheetnames)}")
-    return book.worksheets[0]
+def _trimmed(row: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Less the empty cells at its end, which are stored only for their style."""
+    return row[: next((i + 1 for i in reversed(range(len(row))) if row[i] is not None), 0)]
 
 
 def _value(cell: Any) -> Any:
@@ -82,27 +109,38 @@ def check_size(sheet: Sheet) -> None:
     limits.require_at_most(sheet.body.shape[1], _MAX_COLUMNS, "columns for Excel", "Write CSV or Parquet.")
 
 
-def excel_bytes(sheet: Sheet) -> bytes:
-    check_size(sheet)
-    top = [*sheet.titles, *([sheet.header] if sheet.header else [])]
+def excel_bytes(sheets: Sequence[Sheet]) -> bytes:
+    """A workbook of these sheets, among the other worksheets of the one that they came from."""
+    tabs = {tab.title: tab for tab in sheets[0].book}
+    for sheet in sheets:
+        check_size(sheet)
+        top = [*sheet.titles, *([sheet.header] if sheet.header else [])]
+        tabs[sheet.tab] = Tab(sheet.tab, [*top, *sheet.body.itertuples(index=False, name=None)])
     book = openpyxl.Workbook(write_only=True)
-    tab = book.create_sheet(sheet.tab)
-    for column, cell in enumerate(sheet.body.iloc[sheet.data_rows[0]], 1):
-        # Excel shows ##### in place of a date that does not fit.
-        tab.column_dimensions[get_column_letter(column)].width = min(max(len(as_text(cell)) + 2, 11), 30)
-    for row in chain(top, sheet.body.itertuples(index=False, name=None)):
-        tab.append([_cell(tab, value) for value in row])
+    for own in tabs.values():
+        tab = book.create_sheet(own.title)
+        tab.sheet_state = own.state
+        for column, cell in enumerate(own.rows[len(own.rows) // 2] if own.rows else (), 1):
+            # Excel shows ##### in place of a date that does not fit.
+            tab.column_dimensions[get_column_letter(column)].width = min(max(len(as_text(cell)) + 2, 11), 30)
+        for row in own.rows:
+            tab.append([_cell(tab, value) for value in row])
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
 
 
 def _cell(tab: Any, value: Any) -> Any:
-    if not as_text(value):
+    if not (value if isinstance(value, str) else as_text(value)):
         return None
+    if isinstance(value, np.bool_):
+        return bool(value)
     if isinstance(value, bool | dt.date | dt.time | dt.timedelta) and getattr(value, "tzinfo", None) is None:
         return value
     # The type is set by hand, or "=name" would become a formula and a float would lose its last digit.
     cell = WriteOnlyCell(tab, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
-    cell.data_type = "n" if isinstance(value, int | float | np.number) and math.isfinite(value) else "s"
+    is_whole = isinstance(value, int | np.integer) and abs(int(value)) < _LONGEST
+    cell.data_type = (
+        "n" if is_whole or (isinstance(value, float | np.floating) and math.isfinite(value)) else "s"
+    )
     return cell

@@ -1,14 +1,11 @@
-"""Tables whose columns already have types: pandas DataFrames and Parquet files."""
-
-import io
-from dataclasses import replace
+"""A pandas DataFrame as a sheet."""
 
 import numpy as np
 import pandas as pd
 
-from bench.errors import BenchError, InputError
+from bench.errors import InputError
 from bench.tables import limits
-from bench.tables.formats.sheet import Sheet, as_text
+from bench.tables.formats.sheet import Sheet
 
 
 def from_frame(frame: pd.DataFrame, name: str, *, with_index: bool | None = None) -> Sheet:
@@ -26,41 +23,21 @@ def from_frame(frame: pd.DataFrame, name: str, *, with_index: bool | None = None
     rows = np.flatnonzero(body.notna().any(axis=1))
     if not len(rows):
         raise InputError(f"{name} is empty")
-    return Sheet(name=name, body=body, data_rows=rows, header=header)
+    return Sheet(file=name, body=body, data_rows=rows, header=header)
 
 
 def has_own_index(frame: pd.DataFrame) -> bool:
     return any(name is not None for name in frame.index.names) or frame.index.dtype.kind not in "iu"
 
 
-def read_parquet(raw: bytes, name: str) -> Sheet:
-    from pyarrow import ArrowException, parquet
-
-    try:
-        stored = parquet.ParquetFile(io.BytesIO(raw))
-        about = stored.metadata
-        limits.check_cells(about.num_rows * about.num_columns, name)
-        limits.check_bytes(sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups)), name)
-        frame = stored.read().to_pandas()
-    except BenchError:
-        raise
-    except (ArrowException, OSError, ValueError) as error:
-        raise InputError(f"{name} is not a readable Parquet file ({error}); export it again") from None
-    levels = frame.index.nlevels * has_own_index(frame)
-    return replace(from_frame(frame, name), index_levels=levels, notes=("Parquet",))
-
-
-def parquet_bytes(sheet: Sheet) -> bytes:
-    """Parquet has no place for titles, blank rows or totals."""
-    columns: dict[str, pd.Series] = {}
-    for column, heading in enumerate(sheet.headings):
-        cells = sheet.cells(column).reset_index(drop=True)
-        if pd.api.types.infer_dtype(cells) in ("mixed", "mixed-integer"):
-            cells = cells.map(as_text)
-        if heading or cells.map(as_text).any():
-            columns[heading if heading and heading not in columns else f"column {column + 1}"] = cells
-    frame = pd.DataFrame(columns)
-    if sheet.index_levels:
-        frame = frame.set_index(list(columns)[: sheet.index_levels])
-        frame.index.names = (sheet.header or [])[: sheet.index_levels]
-    return frame.to_parquet(index=sheet.index_levels > 0)
+def nullable(frame: pd.DataFrame) -> pd.DataFrame:
+    """With types that can hold a blank. A blank would otherwise turn a column of long ids into floats."""
+    names = {"i": "Int{}", "u": "UInt{}", "b": "boolean"}
+    plain = {column: dtype for column, dtype in frame.dtypes.items() if isinstance(dtype, np.dtype)}
+    return frame.astype(
+        {
+            column: names[dtype.kind].format(8 * dtype.itemsize)
+            for column, dtype in plain.items()
+            if dtype.kind in names
+        }
+    )

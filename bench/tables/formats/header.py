@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from itertools import takewhile
+from statistics import median
 
 import numpy as np
 import pandas as pd
@@ -10,81 +12,152 @@ import pandas as pd
 from bench.errors import InputError
 from bench.tables import limits, words
 from bench.tables.choices import UnsettledError
+from bench.tables.formats.levels import two_levels
+from bench.tables.formats.row_kinds import Row, has_figures, kind_of, kinds_in, texts_of, usual_kinds
 from bench.tables.formats.sheet import Sheet, as_text
-from bench.tables.series.numbers import is_missing, is_number
+from bench.tables.times.across import are_headings, runs_in
 from bench.tables.times.dates import is_clock, is_date
 
 _PROBE_ROWS = 200
-_PROBE_COLUMNS = 60
 _ALPHANUMERIC = re.compile(r"[^\W_]").search
+#: Between spaces any sentence has cells, so only this many lines above the data may be its header.
+_NEAR = 6
+_SETTING = re.compile(r"=.*|:").fullmatch
+_MOST_RECORD_KINDS = 8
 
 
-def split_rows(
-    rows: Sequence[Sequence[Any]], name: str, header_row: int | None, *, blank: Any, full_rows: bool = False
-) -> Sheet:
-    """`header_row` counts from 1, and 0 means none. With `full_rows`, a short row is refused."""
-    filled = [i for i, row in enumerate(rows) if _has_content(row) and not _is_comment(row)]
+def split_rows(rows: Sequence[Row], name: str, header_row: int | None, separator: str | None = None) -> Sheet:
+    """`header_row` counts from 1, and 0 means none. A workbook has no `separator`."""
+    spaced = separator == " "
+    # A line of dashes, or of the separators that a spreadsheet leaves behind, is a blank row.
+    texts = map("".join, rows if separator else (map(as_text, row) for row in rows))
+    filled = [
+        i
+        for i, text in enumerate(texts)
+        if _ALPHANUMERIC(text) and not (text[0] in "#`" and _is_comment(rows[i]))
+    ]
     if not filled:
         raise InputError(f"{name} is empty")
     if header_row is None:
-        probed = filled[:_PROBE_ROWS]
-        header, start = _find_header({i: _texts(rows[i]) for i in probed}, full_rows)
+        if separator:
+            _require_one_kind([rows[i] for i in filled[:_PROBE_ROWS]], name)
+        header, start = _find_header({i: texts_of(rows[i]) for i in filled[:_PROBE_ROWS]}, spaced)
     else:
         header, start = (header_row - 1 if header_row else None), header_row
-    data = [i for i in filled if i >= start]
-    if header is not None and data:
-        # Files joined end to end repeat their header.
-        data = [i for i in data if rows[i] != rows[header]]
-    n_candidates = len(data)
-    if data and any(_kinds(rows[i]) & {"number", "date"} for i in data[:5]):
-        while header is not None and not _kinds(rows[data[0]]) & {"number", "date"}:
-            data.pop(0)
-    while len(data) > 1 and _is_footer(rows[data[-1]], rows[data[0]]):
-        data.pop()
+    below = [i for i in filled if i >= start]
+    data = _without_surroundings(rows, header, below)
     if not data:
         raise InputError(f"{name} has no rows of data below its header")
-
-    if full_rows and header is not None:
-        rows = [*rows[:header], _aligned(rows[header], rows[data[0]]), *rows[header + 1 :]]
-    expected = len(rows[data[0] if header is None else header])
-    usual = _kinds(rows[data[0]]) | {"blank"}
-    for i in data:
-        extra = header is not None and len(rows[i]) > expected and any(map(as_text, rows[i][expected:]))
-        if (
-            extra
-            and full_rows
-            and _kinds(rows[i][expected:]) == {"text"}
-            and _kinds(rows[i][:expected]) <= usual
-        ):
-            continue  # A remark at the end of the line, such as "Provisional".
-        if extra or (full_rows and len(rows[i]) != expected):
-            raise UnsettledError(
-                f"{name}, row {i + 1} has {len(rows[i])} cells, where {expected} are expected. "
-                "Quote any cell that holds the separator, or set --separator or --header-row",
-                [{"header_row": row} for row in _other_headers(rows, filled[:_PROBE_ROWS], len(rows[i]))],
-            )
-    width = max(expected, max(map(len, rows[start:])))
-    limits.check_cells(width * (len(rows) - start), name)
-    cells = np.full((len(rows) - start, width), blank, dtype=object)
-    for i, row in enumerate(rows[start:]):
-        cells[i, : len(row)] = row
+    levels = None
+    if header is not None:
+        if spaced:
+            rows = [*rows[:header], _aligned(rows[header], rows[data[0]]), *rows[header + 1 :]]
+        levels, data = two_levels(rows, header, data, spaced)
+    if separator:  # In a workbook, a cell beyond the last heading is no sign of a mistake.
+        data = _fitting(rows, header, data, name, spaced)
+    sheet = _as_sheet(rows, header, start, data, name, separator)
     notes = ["no header"] if header is None else [f"header in row {header + 1}"] * (header > 0)
-    if len(data) < n_candidates:
-        notes.append(f"{n_candidates - len(data)} row(s) of units, totals or notes are not data")
+    if levels is not None:
+        levels, notes = (
+            (levels + [("", "")] * sheet.body.shape[1])[: sheet.body.shape[1]],
+            ["header of two rows"],
+        )
+    elif len(data) < len(below):
+        notes.append(f"{len(below) - len(data)} row(s) of units, totals or notes are not data")
+    return replace(sheet, levels=levels, notes=tuple(notes))
+
+
+def _require_one_kind(rows: list[Row], name: str) -> None:
+    """Some formats begin each line with a code that says what it holds, and give each code its own cells."""
+    widths: dict[str, set[int]] = {}
+    for row in rows:
+        widths.setdefault(as_text(row[0]), set()).add(len(row))
+    few = 1 < len(widths) <= min(_MOST_RECORD_KINDS, len(rows) / 2)
+    coded = len(set(map(len, widths))) == 1 and all(re.fullmatch(r"\d{1,3}|\$?[A-Z]{1,5}", c) for c in widths)
+    if few and coded and not set.intersection(*widths.values()):
+        raise InputError(
+            f"{name} holds records of several kinds, which begin with {words.listed(list(widths))} and "
+            "differ in their cells. Save the lines of readings as a table of their own, with a header"
+        )
+
+
+def _without_surroundings(rows: Sequence[Row], header: int | None, below: list[int]) -> list[int]:
+    """Less the units at the top, the totals at the foot, and the header that joined files repeat."""
+    if header is not None and below:
+        below = [i for i in below if rows[i] != rows[header]]
+        below = below[next((n for n, i in enumerate(below[:5]) if has_figures(rows[i])), 0) :]
+    first, end = texts_of(rows[below[0]]) if below else [], len(below)
+    while end > max(1, len(below) - _PROBE_ROWS) and _is_footer(rows[below[end - 1]], first):
+        end -= 1
+    return below[:end]
+
+
+def _fitting(rows: Sequence[Row], header: int | None, data: list[int], name: str, spaced: bool) -> list[int]:
+    """The rows that have the table's cells. Any other is a line of text, or else a mistake."""
+    usual = usual_kinds([rows[i] for i in data[:_PROBE_ROWS]])
+    widths = [len(rows[i]) for i in data[:_PROBE_ROWS]]
+    expected = max(widths, key=widths.count) if header is None else len(rows[header])
+    typed = [column for column, kind in enumerate(usual) if kind in ("number", "date")]
+    lines_of_text = set()
+    for i in data:
+        row = rows[i]
+        extra = len(row) > expected and (header is not None or spaced) and any(map(as_text, row[expected:]))
+        if not extra and not (spaced and len(row) != expected):
+            continue
+        alone = len(row) == 1 < expected - 1  # Such as the count of the rows, or the code for a gap.
+        if alone or (
+            typed and kinds_in(row[typed[0] : typed[0] + 1]) <= {"text"} and "date" not in kinds_in(row[:1])
+        ):
+            lines_of_text.add(i)
+        elif not (extra and spaced and _ends_in_a_remark(row, expected, usual)):
+            raise _misfit(rows, i, expected, name)
+    if len(lines_of_text) == len(data):
+        raise _misfit(rows, data[0], expected, name)
+    return [i for i in data if i not in lines_of_text]
+
+
+def _ends_in_a_remark(row: Row, expected: int, usual: list[str]) -> bool:
+    """Such as "Provisional", after all of the table's cells."""
+    return kinds_in(row[expected:]) == {"text"} and kinds_in(row[:expected]) <= {"blank", *usual[:expected]}
+
+
+def _misfit(rows: Sequence[Row], i: int, expected: int, name: str) -> UnsettledError:
+    """The rows of text above it that are as wide as it are proposed as the header, but not units."""
+    headers = [
+        j
+        for j in range(min(i, _PROBE_ROWS))[::-1]
+        if len(rows[j]) == len(rows[i]) and kinds_in(rows[j]) - {"blank"} == {"text"}
+    ]
+    return UnsettledError(
+        f"{name}, row {i + 1} has {len(rows[i])} cells, where {expected} are expected. "
+        "Quote any cell that holds the separator, or set --separator or --header-row",
+        [{"header_row": j + 1} for j in headers if _share_of_units(texts_of(rows[j])) <= 1 / 3][:2],
+    )
+
+
+def _as_sheet(
+    rows: Sequence[Row], header: int | None, start: int, data: list[int], name: str, separator: str | None
+) -> Sheet:
+    blank = None if separator is None else ""
+    own = range(start, len(rows)) if separator is None else data
+    width = max(len(rows[i]) for i in [*own, *([] if header is None else [header])])
+    limits.check_cells(width * (len(rows) - start), name)
+    limits.check_density(width * (len(rows) - start), sum(map(len, rows)), name)
+
+    def fitted(row: Row) -> Row:
+        if len(row) > width:  # A line of text has no cells of its own.
+            return (*row[: width - 1], (separator or "").join(row[width - 1 :]).rstrip(separator))
+        return (*row, *[blank] * (width - len(row)))
+
+    cells = np.array([row if len(row) == width else fitted(row) for row in rows[start:]], dtype=object)
     return Sheet(
-        name=name,
+        file=name,
         body=pd.DataFrame(cells, dtype=object),
         data_rows=np.array(data) - start,
         header=None if header is None else [*rows[header], *[blank] * (width - len(rows[header]))],
         titles=[list(row) for row in rows[: start if header is None else header]],
         first_row=start + 1,
-        notes=tuple(notes),
     )
-
-
-def _has_content(row: Sequence[Any]) -> bool:
-    """A line of dashes, or of the separators that a spreadsheet leaves behind, is a blank row."""
-    return any(map(_ALPHANUMERIC, map(as_text, row)))
 
 
 def _aligned(header: Sequence[str], data_row: Sequence[str]) -> Sequence[str]:
@@ -94,121 +167,137 @@ def _aligned(header: Sequence[str], data_row: Sequence[str]) -> Sequence[str]:
     for i in range(len(header) if len(header) == len(data_row) - 1 else 0):
         if is_date(data_row[i]) and is_clock(data_row[i + 1]):
             return [*header[: i + 1], "", *header[i + 1 :]]
+    if len(header) == len(data_row) - 1 and [run.columns[0] for run in runs_in(header)] == [0]:
+        return ["", *header]  # The years beside a row of months often have no heading.
     return header
 
 
-def _other_headers(rows: Sequence[Sequence[Any]], filled: list[int], width: int) -> list[int]:
-    """The numbers of the rows of text that are as wide as the data."""
-    return [i + 1 for i in filled if len(rows[i]) == width and not _kinds(rows[i]) & {"number", "date"}]
-
-
-def _texts(row: Sequence[Any]) -> list[str]:
-    return [as_text(cell) for cell in row[:_PROBE_COLUMNS]]
-
-
-def _kind(text: str) -> str:
-    if is_missing(text):
-        return "blank"
-    return "number" if is_number(text) else "date" if is_date(text) or is_clock(text) else "text"
-
-
-def _kinds(row: Sequence[Any]) -> set[str]:
-    return {_kind(text) for text in _texts(row)}
-
-
-def _is_comment(row: Sequence[Any]) -> bool:
+def _is_comment(row: Row) -> bool:
     first = row[0]
     return isinstance(first, str) and first.startswith(("# ", "```")) and not any(map(as_text, row[1:]))
 
 
-def _is_footer(row: Sequence[Any], data_row: Sequence[Any]) -> bool:
-    texts = [text for text in _texts(row) if text]
-    if "date" in _kinds(row) or not texts:
+def _is_footer(row: Row, data_row: list[str]) -> bool:
+    texts = [text for text in texts_of(row) if text]
+    if "date" in kinds_in(row) or not texts:
         return False
-    few = len(texts) == 1 or 2 * len(texts) < sum(map(bool, _texts(data_row)))
-    if few and all(_kind(text) == "text" for text in texts):
-        return sum(map(bool, _texts(data_row))) > 1 and bool(_kinds(data_row) & {"number", "date"})
-    labels = [words.words_of(text) for text in texts if _kind(text) == "text"]
-    return len(labels) == 1 and not words.SUMMARY.isdisjoint(labels[0]) and _is_total(labels[0], data_row)
+    few = len(texts) == 1 or 2 * len(texts) < sum(map(bool, data_row))
+    if few and all(kind_of(text) == "text" for text in texts):
+        return sum(map(bool, data_row)) > 1 and has_figures(data_row)
+    labels = [words.words_of(text) for text in texts if kind_of(text) == "text"]
+    if len(labels) != 1 or words.SUMMARY.isdisjoint(labels[0]):
+        return False
+    # Where rows begin with a name, "Max" may be a sensor; "Total" hardly is.
+    return kind_of(data_row[0]) != "text" or labels[0] in (["total"], ["grand", "total"])
 
 
-def _is_total(label: list[str], data_row: Sequence[Any]) -> bool:
-    """Where rows begin with a name, "Max" may be a sensor; "Total" hardly is."""
-    return _kind(as_text(data_row[0])) != "text" or label in (["total"], ["grand", "total"])
+def _is_wide(row: list[str], width: int) -> bool:
+    return sum(map(bool, row)) >= max(min(width, 2), width / 2)
 
 
-def _find_header(rows: dict[int, list[str]], full_rows: bool) -> tuple[int | None, int]:
+def _is_named(row: list[str]) -> bool:
+    return any(words.is_called(text, words.HEADING) and not words.is_unit(text) for text in row)
+
+
+def _share_of_units(row: list[str]) -> float:
+    return sum(map(words.is_unit, row)) / max(sum(map(bool, row)), 1)
+
+
+def _heads_times(row: list[str]) -> bool:
+    numbers = [text for text in row if kind_of(text) == "number"]
+    return len(numbers) < len(row) and are_headings(numbers)
+
+
+def _find_header(rows: dict[int, list[str]], spaced: bool) -> tuple[int | None, int]:
     """The header's row, if there is one, and the row at which the body starts."""
     numbers = list(rows)
-    kinds = {i: [_kind(text) for text in row] for i, row in rows.items()}
+    kinds = {i: [kind_of(text) for text in row] for i, row in rows.items()}
     lower = numbers[len(numbers) // 2 :]
-    usual = [_usual([kinds[i][c] for i in lower if c < len(kinds[i])]) for c in range(_PROBE_COLUMNS)]
-    typed = [c for c, kind in enumerate(usual) if kind in ("date", "number")]
+    usual = usual_kinds([rows[i] for i in lower])
     width = max(sum(kind != "blank" for kind in usual), 1)
-    # Rows of data are known by their time, which is a date or else a column with no gaps.
-    complete = [c for c in typed if all(kinds[i][c : c + 1] == [usual[c]] for i in lower)]
-    key = usual.index("date") if "date" in usual else [*complete, *typed, None][0]
-
-    def is_wide(i: int) -> bool:
-        return sum(map(bool, rows[i])) >= max(min(width, 2), width / 2)
-
-    def is_named(i: int) -> bool:
-        return any(words.is_called(text, words.HEADING) and not words.is_unit(text) for text in rows[i])
-
-    if key is None:
+    if not {"date", "number"} & set(usual):
         full = [i for i in numbers if sum(map(bool, rows[i])) >= width] or numbers
         named = [i for i in full[:10] if all(words.is_called(text, words.HEADING) for text in rows[i][:2])]
-        if len(numbers) == 1 and is_named(numbers[0]):
+        if len(numbers) == 1 and _is_named(rows[numbers[0]]):
             named = numbers
         return (named[0], named[0] + 1) if named else (None, full[0])
 
-    def is_data(i: int) -> bool:
-        # A lone number above the table counts its rows or columns.
-        lone = len(rows[i]) == 1 and width > 2 and usual[key] == "number"
-        return key < len(kinds[i]) and kinds[i][key] == usual[key] and not lone
+    lengths = [len(rows[i]) for i in lower]
+    start = _first_of_data(rows, kinds, usual, median(lengths), spaced)
+    above = [i for i in numbers if i < start]
+    n_cells = max(lengths, key=lengths.count) if spaced else max(lengths)
 
-    # A line of export details may look like data, but then the header is still to come.
-    def starts_data(position: int) -> bool:
-        following = numbers[position + 1 : position + 6]
-        header_follows = any(
-            is_wide(i) and is_named(i) and not {"number", "date"} & set(kinds[i]) and rows[i] not in above
-            for above in [[rows[j] for j in numbers[:position]]]
-            for i in following
-            if i != numbers[-1]
-        )
-        return is_data(numbers[position]) and not header_follows
+    # Between spaces, the header stands near the data, and below any settings such as "span = 10 m".
+    near = (
+        list(takewhile(lambda i: not any(map(_SETTING, rows[i])), above[::-1][:_NEAR])) if spaced else above
+    )
 
-    start = next((i for position, i in enumerate(numbers) if starts_data(position)), numbers[-1])
-    # The first rows may have a gap just there. A header of numbers has no header above it, as they do.
-    first = position = numbers.index(start)
-    while position and "number" in (row := kinds[numbers[position - 1]]):
-        if any(kind not in ("blank", usual[c]) and usual[c] != "blank" for c, kind in enumerate(row)):
-            break
-        position -= 1
-    if 0 < position < first and is_wide(numbers[position - 1]):
-        start = numbers[position]
-
-    n_cells = max(len(rows[i]) for i in lower)
+    def is_candidate(i: int) -> bool:
+        """A short line some way above the data belongs to a preamble."""
+        if spaced and "number" in kinds[i] and abs(len(rows[i]) - n_cells) > 1:
+            return False
+        return _is_wide(rows[i], width) and (i == above[-1] or len(rows[i]) >= width - spaced)
 
     def merit(i: int) -> tuple[int, ...]:
         measured = any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in rows[i]) or "date" in kinds[i]
-        units = 2 * sum(map(words.is_unit, rows[i])) > sum(map(bool, rows[i]))
-        fits = len(rows[i]) >= len(rows[start]) - full_rows and not any(rows[i][n_cells + full_rows :])
+        units = _share_of_units(rows[i]) > (1 / 3 if i - 1 in candidates else 1 / 2)
+        fits = len(rows[i]) >= len(rows[start]) - spaced and not any(rows[i][n_cells + spaced :])
         timed = any(words.is_called(text, words.TIME - words.WEAK_TIME) for text in rows[i])
         # Another table may stand above this one, with its own header and numbers.
-        nearest = not any({"number", "date"} & set(kinds[j]) for j in numbers if i < j < start)
+        between = [j for j in above if i < j and _share_of_units(rows[j]) <= 1 / 2]
+        figures = [j for j in between if {"number", "date"} & set(kinds[j])]
+        # Rows such as "Elevation, 100, 200" describe the columns of the header above them.
+        timeless = "date" in usual and not any("date" in kinds[j] for j in between)
+        describing = timeless and figures == between
+        nearest = not figures or (describing and start - i == sum(i <= j for j in above))
         distinct = len({text for text in rows[i] if text})
-        return not measured, not units, fits, nearest, is_named(i), distinct, timed, i
+        return not measured, not units, fits, nearest, _is_named(rows[i]), distinct, timed, i
 
-    # A short line some way above the data belongs to a preamble.
-    above = [i for i in numbers if i < start]
-    candidates = [i for i in above if is_wide(i) and (i == above[-1] or len(rows[i]) >= width - full_rows)]
-    if not candidates:
-        return None, start
-    header = max(candidates, key=merit)
-    return header, header + 1
+    if candidates := [i for i in near if is_candidate(i)]:
+        header = max(candidates, key=merit)
+        return header, header + 1
+    if _heads_times(rows[start]) and not _heads_times(rows[numbers[-1]]):
+        return start, start + 1
+    return None, start
 
 
-def _usual(kinds: list[str]) -> str:
-    present = [kind for kind in kinds if kind != "blank"]
-    return max(("date", "number", "text"), key=present.count) if present else "blank"
+def _first_of_data(
+    rows: dict[int, list[str]], kinds: dict[int, list[str]], usual: list[str], length: float, spaced: bool
+) -> int:
+    numbers = list(rows)
+    lower = numbers[len(numbers) // 2 :]
+    width = sum(kind != "blank" for kind in usual)
+    # Rows of data are known by their time, which is a date or else a column with no gaps.
+    typed = [c for c, kind in enumerate(usual) if kind in ("date", "number")]
+    complete = [c for c in typed if all(kinds[i][c : c + 1] == [usual[c]] for i in lower)]
+    key = usual.index("date") if "date" in usual else [*complete, *typed][0]
+
+    def is_foreign(i: int) -> bool:
+        return any(
+            kind not in ("blank", own) and own != "blank" for kind, own in zip(kinds[i], usual, strict=False)
+        )
+
+    def is_data(i: int) -> bool:
+        # Above a table of numbers, a lone one counts its rows, and a short line with words is a title.
+        lone = len(rows[i]) == 1 and width > 2
+        title = len(rows[i]) < length and (is_foreign(i) or (spaced and len(rows[i]) < width / 2))
+        return kinds[i][key : key + 1] == [usual[key]] and (usual[key] == "date" or not (lone or title))
+
+    headers = {i for i in numbers[:-1] if not {"number", "date"} & set(kinds[i]) and _is_wide(rows[i], width)}
+
+    # A line of export details may look like data, but then the header is still to come.
+    def header_follows(position: int) -> bool:
+        above, alone = [rows[j] for j in numbers[:position]], not any(rows[numbers[position]][1:])
+        return any(
+            i in headers
+            and rows[i] not in above
+            and (_is_named(rows[i]) or (alone and "text" in kinds[i][key:][:1]))
+            for i in numbers[position + 1 : position + 6]
+        )
+
+    first = next((n for n, i in enumerate(numbers) if is_data(i) and not header_follows(n)), len(numbers) - 1)
+    # The first rows may have a gap just there. A header of numbers has no header above it, as they do.
+    position = first
+    while position and "number" in kinds[numbers[position - 1]] and not is_foreign(numbers[position - 1]):
+        position -= 1
+    return numbers[position if position and _is_wide(rows[numbers[position - 1]], width) else first]

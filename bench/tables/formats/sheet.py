@@ -1,10 +1,10 @@
 """A table as it was stored, with all that is needed to store it again."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from bench.samples import Ints
 from bench.tables.choices import UnsettledError
 from bench.tables.words import fold, listed, quoted
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Dialect:
@@ -22,70 +24,125 @@ class Dialect:
     encoding: str = "utf-8"
     bom: bool = False
     separator: str = ","
-    padding: str = ""
     newline: str = "\n"
-    #: The columns whose cells are in quotes even where they need none.
-    quoted: frozenset[int] = frozenset()
-    #: The text above the first row of data, which is written back as it is.
-    head: str | None = None
-    #: The lines below that, if spaces separate their cells, so that columns stay lined up.
-    spaced: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Original:
+    """What a file held, so that whatever has not changed is written back exactly."""
+
+    body: pd.DataFrame
+    #: In a text file, the text above the body, and that of each of its rows.
+    head: str = ""
+    lines: Sequence[str] = ()
+    #: In a Parquet file, its Arrow table, and the field there of each column; None for a range as the index.
+    arrow: Any = None
+    fields: Sequence[int | None] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Tab:
+    """A worksheet."""
+
+    title: str
+    rows: Sequence[Sequence[Any]]
+    state: str = "visible"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sheet:
-    name: str
+    #: That of its file.
+    file: str
     #: Every row below the header, in columns 0, 1, ...: text from a text file, else the stored types.
     body: pd.DataFrame
     #: Which rows of the body hold data, unlike blank rows, units and totals.
     data_rows: Ints
     header: list[Any] | None
     titles: list[list[Any]] = field(default_factory=list)
+    #: Of a header of two rows, each column's group, such as its station, and its own name within that.
+    levels: list[tuple[str, str]] | None = None
     #: None unless it came from a text file.
     dialect: Dialect | None = None
-    #: The worksheet's name in a workbook.
+    original: Original | None = None
+    #: For each row of the body, the original row that it is or is modelled on; None while those are the same.
+    origin: Ints | None = None
+    #: The columns that hold new values or new times.
+    rewritten: frozenset[int] = frozenset()
+    #: The worksheet's title, and all the worksheets that are written with it.
     tab: str = "Sheet1"
-    other_tabs: tuple[str, ...] = ()
+    book: tuple[Tab, ...] = ()
     #: Its path in a zip file.
     member: str | None = None
-    #: How many of the first columns a Parquet file stores as its index.
-    index_levels: int = 0
     #: The number that the user's editor shows for the body's first row.
     first_row: int = 1
     #: What was detected, to tell the user.
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return f"{self.file} (sheet {quoted(self.tab)})" if len(self.book) > 1 else self.file
+
+    @property
+    def original_rows(self) -> Ints:
+        return np.arange(len(self.body)) if self.origin is None else self.origin
 
     @cached_property
     def headings(self) -> list[str]:
+        if self.levels is not None:
+            return [" / ".join(filter(None, parts)) for parts in self.levels]
         if self.header is None:
             return [f"column {column + 1}" for column in range(self.body.shape[1])]
         return [as_text(cell) for cell in self.header]
+
+    def notes_below(self) -> Ints:
+        """The rows of the body that hold something, but no data."""
+        rows = np.setdiff1d(np.arange(len(self.body)), self.data_rows)
+        return rows[[any(map(as_text, row)) for row in self.body.iloc[rows].to_numpy(dtype=object).tolist()]]
 
     def cells(self, column: int) -> pd.Series:
         cells = self.body[column]
         return cells if len(self.data_rows) == len(cells) else cells.iloc[self.data_rows]
 
+    @cached_property
+    def _objects(self) -> np.ndarray | None:
+        """The body, if no column has a type. Its columns are far quicker to get than a Series."""
+        untyped = set(self.body.dtypes) == {np.dtype(object)}
+        return self.body.to_numpy() if untyped else None
+
+    def _column(self, column: int) -> Any:
+        return self.cells(column) if self._objects is None else self._objects[self.data_rows, column]
+
     def block(self, columns: Sequence[int], every: int = 1) -> np.ndarray:
         """(data rows, columns) cells as objects, or every so many rows of them."""
+        if self._objects is not None:
+            return self._objects[self.data_rows[::every, None], np.array(columns, dtype=np.int64)]
         return self.body.iloc[:, list(columns)].iloc[self.data_rows[::every]].to_numpy(dtype=object)
 
     @cached_property
     def dtype_kinds(self) -> list[str]:
-        """NumPy's letter for each column's type."""
-        return [dtype.kind for dtype in self.body.dtypes]
+        """NumPy's letter for each column's type. Periods count as timestamps."""
+        return ["M" if isinstance(dtype, pd.PeriodDtype) else dtype.kind for dtype in self.body.dtypes]
 
     @cached_property
-    def _distinct(self) -> dict[int, tuple[Ints, Any]]:
+    def _memory(self) -> dict[Hashable, Any]:
         return {}
 
+    def remembered(self, key: Hashable, work: Callable[[], T]) -> T:
+        """What `work` finds in the cells is found once, however many layouts and options are tried."""
+        if key not in self._memory:
+            self._memory[key] = work()
+        return self._memory[key]
+
     def _factorized(self, column: int) -> tuple[Ints, Any]:
-        if column not in self._distinct:
+        def factorize() -> tuple[Ints, Any]:
             try:
-                codes, distinct = pd.factorize(self.cells(column), use_na_sentinel=False)
+                codes, distinct = pd.factorize(self._column(column), use_na_sentinel=False)
             except TypeError:
                 codes, distinct = pd.factorize(self.cells(column).map(str))
-            self._distinct[column] = codes.astype(np.int64), distinct
-        return self._distinct[column]
+            return codes.astype(np.int64), distinct
+
+        return self.remembered(("codes", column), factorize)
 
     def codes(self, column: int) -> Ints:
         """A number for each data row, which is the same where the cells are."""
@@ -94,12 +151,12 @@ class Sheet:
     def texts(self, column: int) -> tuple[Ints, list[str]]:
         """The column's distinct texts, and which of them each data row holds."""
         codes, distinct = self._factorized(column)
-        return codes, [as_text(cell) for cell in distinct.tolist()]
+        return codes, self.remembered(("texts", column), lambda: list(map(as_text, distinct.tolist())))
 
     def probe(self, column: int) -> list[str]:
         """Some of the column's texts, spread over its length and none blank, to tell its kind by."""
-        cells = self.cells(column)
-        spread = cells.iloc[:: max(len(cells) // 200, 1)].tolist()
+        n = len(self.data_rows)
+        spread = self._column(column).take(np.arange(0, n, max(n // 200, 1))).tolist()
         texts = [text for text in map(as_text, spread) if text]
         return texts or [text for text in self.texts(column)[1][:200] if text]
 
@@ -113,7 +170,7 @@ class Sheet:
     def called(self, name: str) -> list[int]:
         """The columns with this heading or, failing that, the one with this number."""
         alike = self._by_heading.get(fold(name), [])
-        numbered = [int(name) - 1] if name.isdecimal() and 1 <= int(name) <= len(self.headings) else []
+        numbered = [int(name) - 1] if name.isdecimal() and 1 <= float(name) <= len(self.headings) else []
         return [column for column in alike if self.headings[column] == name.strip()] or alike or numbered
 
     def columns(self, names: Sequence[str], option: str) -> list[int]:

@@ -17,9 +17,10 @@ from bench.errors import InputError
 from bench.tables import limits
 from bench.tables.formats.archives import is_workbook, read_each, read_members
 from bench.tables.formats.delimited import delimited_bytes, read_delimited
-from bench.tables.formats.frames import from_frame, parquet_bytes, read_parquet
+from bench.tables.formats.frames import from_frame
+from bench.tables.formats.parquet import parquet_bytes, read_parquet
 from bench.tables.formats.sheet import Sheet
-from bench.tables.options import ReadOptions
+from bench.tables.options import Attempt, ReadOptions
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sheet
 _FORMATS = {
@@ -33,28 +34,39 @@ _FORMATS = {
 _UNWRITABLE = (".xls", ".xlsm", ".xlsb", ".ods", ".bz2", ".xz", ".json", ".h5", ".feather")
 
 
-def read_sheet(source: Source, options: ReadOptions, what: str = "the table") -> Sheet:
-    """For where one table is wanted, as for a graph."""
+def read_alternatives(source: Source, options: ReadOptions, what: str) -> list[Sheet]:
+    """For where one table is wanted, as for a graph. It may be any of a workbook's."""
     sheets = _open(source, options, what)
-    if len(sheets) > 1:
-        raise InputError(f"{what} must be one table, not an archive of {len(sheets)}")
-    return sheets[0]
+    if len(members := {sheet.member for sheet in sheets}) > 1:
+        raise InputError(f"{what} must be one table, not an archive of {len(members)}")
+    return sheets
 
 
 def read_sheets(sources: Sequence[Source], options: ReadOptions) -> list[Sheet]:
     """Every table in these files. Those with the same name are told apart by their folders."""
-    found = [(source, sheet) for source in sources for sheet in _open(source, options, "the table")]
-    names = Counter(sheet.name for _, sheet in found)
+    found = [(source, _open_once(source, options)) for source in sources]
+    files = Counter(file for _, own in found for file in {sheet.file for sheet in own})
     sheets = [
-        replace(sheet, name=f"{Path(source).resolve().parent.name}/{sheet.name}")
-        if names[sheet.name] > 1 and isinstance(source, str | os.PathLike)
+        replace(sheet, file=f"{Path(source).resolve().parent.name}/{sheet.file}")
+        if files[sheet.file] > 1 and isinstance(source, str | os.PathLike)
         else sheet
-        for source, sheet in found
+        for source, own in found
+        for sheet in own
     ]
-    for name, count in Counter(sheet.name for sheet in sheets).items():
+    for (name, _), count in Counter((sheet.file, sheet.tab) for sheet in sheets).items():
         if count > 1:
             raise InputError(f"{name} is given twice; give each file once, under a name of its own")
     return sheets
+
+
+def _open_once(source: Source, options: ReadOptions) -> list[Sheet]:
+    """A search for options that work need not parse a file again, unless they bear on that."""
+    if not isinstance(options, Attempt) or not isinstance(source, str | os.PathLike):
+        return _open(source, options, "the table")
+    key = (source, options.member, options.separator, options.encoding, options.sheet, options.header_row)
+    if key not in options.opened:
+        options.opened[key] = _open(source, options, "the table")
+    return options.opened[key]
 
 
 def _open(source: Source, options: ReadOptions, what: str) -> list[Sheet]:
@@ -72,32 +84,32 @@ def _open(source: Source, options: ReadOptions, what: str) -> list[Sheet]:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if not raw.startswith(b"PK\x03\x04") or is_workbook(raw):
-        return [_parse(raw, path.name, options)]
+        return _parse(raw, path.name, options)
     members = read_members(raw, path.name, options.member)
     names = Counter(PurePosixPath(member).name for member in members)
 
-    def parse(member: str) -> Sheet:
+    def parse(member: str) -> list[Sheet]:
         # Only the last parts of a member's path are ever used, so that none leads out of a folder.
         parts = [part for part in re.split(r"[/\\:]", member) if part.strip(".")]
         name = "/".join(parts[-2:] if names[PurePosixPath(member).name] > 1 else parts[-1:])
-        return replace(_parse(members[member], name, options), member=member)
+        return [replace(sheet, member=member) for sheet in _parse(members[member], name, options)]
 
-    return read_each(parse, list(members), list(members))
+    return [sheet for own in read_each(parse, list(members), list(members)) for sheet in own]
 
 
-def _parse(raw: bytes, name: str, options: ReadOptions) -> Sheet:
+def _parse(raw: bytes, name: str, options: ReadOptions) -> list[Sheet]:
     if raw.startswith(b"\x1f\x8b"):
         raw = _unzip(raw, name)
     limits.check_bytes(len(raw), name)
     if raw.startswith(b"PAR1") and b"\0" in raw:
-        return read_parquet(raw, name)
+        return [read_parquet(raw, name)]
     if raw.startswith(b"PK\x03\x04"):
         from bench.tables.formats.excel import read_excel
 
         return read_excel(raw, name, options)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or password-protected Excel file; save it as plain .xlsx or CSV")
-    return read_delimited(raw, name, options)
+    return [read_delimited(raw, name, options)]
 
 
 def _unzip(raw: bytes, name: str) -> bytes:
@@ -126,15 +138,17 @@ def format_of(path: Path) -> str:
     return _FORMATS.get(_suffix(path), "text")
 
 
-def sheet_bytes(sheet: Sheet, path: Path) -> bytes:
+def file_bytes(sheets: Sequence[Sheet], path: Path) -> bytes:
+    """Only a workbook holds more than one."""
+    sheet = sheets[0]
     if format_of(path) == "excel":
         from bench.tables.formats.excel import excel_bytes
 
-        content = excel_bytes(sheet)
+        content = excel_bytes(sheets)
     elif format_of(path) == "parquet":
         content = parquet_bytes(sheet)
     else:
         # A file keeps its separator, unless the new name asks for tabs and the old one did not.
-        to_tabs = _suffix(path) == ".tsv" and _suffix(Path(sheet.name)) != ".tsv"
+        to_tabs = _suffix(path) == ".tsv" and _suffix(Path(sheet.file)) != ".tsv"
         content = delimited_bytes(sheet, "\t" if to_tabs else None)
     return gzip.compress(content, 6, mtime=0) if path.suffix.lower() == ".gz" else content

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from bench.graphs import Adjacency, edge_list_graph, knn_graph
 from bench.samples import Floats
 from bench.tables import words
 from bench.tables.formats.sheet import Sheet
-from bench.tables.formats.storage import Source, read_sheet
+from bench.tables.formats.storage import Source, read_alternatives
 from bench.tables.graphs.rows import match_sensors, other_names, require_all, with_header
 from bench.tables.options import ReadOptions
 from bench.tables.series.columns import column_kinds
@@ -49,17 +48,14 @@ def read_graph(
     build, what = (_from_edges, "the edges") if coords is None else (_from_coordinates, "the coordinates")
 
     def read(encoding: str | None, decimal: str | None) -> SensorGraph:
-        sheet = _open_tab(source, what, encoding)
-        try:
-            return build(with_header(sheet, sensors), sensors, decimal)
-        except InputError:
-            # One workbook often holds both the readings and the stations.
-            for tab in sheet.other_tabs:
-                with suppress(InputError):
-                    return build(
-                        with_header(_open_tab(source, what, encoding, tab), sensors), sensors, decimal
-                    )
-            raise
+        # One workbook often holds both the readings and the stations.
+        refusals = []
+        for sheet in read_alternatives(source, ReadOptions(header_row=0, encoding=encoding), what):
+            try:
+                return build(with_header(sheet, sensors), sensors, decimal)
+            except InputError as refusal:
+                refusals.append(refusal)
+        raise refusals[0]
 
     # The file may come from another program than the readings, so its own content speaks first.
     try:
@@ -68,14 +64,6 @@ def read_graph(
         if options.decimal is None and options.encoding is None:
             raise
     return read(options.encoding, options.decimal)
-
-
-def _open_tab(source: Source, what: str, encoding: str | None, tab: str | None = None) -> Sheet:
-    """Read with no header. One of several worksheets is named in messages."""
-    sheet = read_sheet(source, ReadOptions(header_row=0, encoding=encoding, sheet=tab), what)
-    if sheet.other_tabs:
-        return replace(sheet, name=f"{sheet.name} (sheet {words.quoted(sheet.tab)})")
-    return sheet
 
 
 def _called(sheet: Sheet, columns: Sequence[int], vocabulary: frozenset[str]) -> list[int]:

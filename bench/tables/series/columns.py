@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from bench.samples import Floats, Ints
 from bench.tables import words
@@ -15,9 +16,13 @@ _PROBE_ROWS = 200
 #: A quality code takes at most this many values; a quantity that happens to be called a status takes more.
 _MOST_FLAG_VALUES = 16
 _DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d")
+_WEATHER_TYPE = re.compile(r"WT\d\d").fullmatch
+_ID = re.compile(r"\d{7,}|0\d+")
 _COORDINATE = words.LATITUDE | words.LONGITUDE | {"easting", "northing"}
 _KEY = (words.SENSOR | words.VARIABLE) - {"code"}
+_NUMBERING = words.COUNTER | words.IDENTIFIER
 _CALENDAR = frozenset(("year", "month", "day", "hour", "minute", "doy", "week", "weekday", "dayofweek", "yr"))
+_SURE_TIME = words.TIME - words.WEAK_TIME
 _SPAN = frozenset(("interval", "duration", "timezone", "tz", "offset"))
 #: A heading with none of these words leaves its column a reading, which spares a look at its cells.
 _TELLING = _KEY | _COORDINATE | _CALENDAR | _SPAN | words.IDENTIFIER | words.FLAG | words.WEAK_FLAG
@@ -72,7 +77,7 @@ def _kinds(cells: Cells, codes: Sequence[str]) -> dict[int, str]:
 
 def numbers_in(sheet: Sheet, column: int) -> Floats:
     """(data rows,) values for a check, with NaN for anything else."""
-    return Cells(sheet, [column]).roughly()[:, 0]
+    return sheet.remembered(("numbers", column), lambda: Cells(sheet, [column]).roughly()[:, 0])
 
 
 def is_key_heading(heading: str) -> bool:
@@ -88,44 +93,73 @@ def is_constant_within(series: Ints, codes: Ints) -> bool:
 
 
 def role_of(sheet: Sheet, column: int, kind: str) -> str | None:
-    """Why a column holds no readings, if both its heading and its cells say so.
+    return roles_of(sheet, {column: kind})[column]
+
+
+def roles_of(sheet: Sheet, kinds: dict[int, str]) -> dict[int, str | None]:
+    """Why each column holds no readings, if both its heading and its cells say so.
 
     An "id" or a "place", such as a depth or an interval, is copied only if it keeps still in each series.
     """
-    heading = sheet.headings[column]
-    parts = ["no"] if heading in ("#", "\u2116") else words.words_of(heading)
-    if _TELLING.isdisjoint(parts):
-        return None
-    if not words.FLAG.isdisjoint(parts) or re.fullmatch(r"WT\d\d", heading):
+    parts = {
+        c: ["no"] if sheet.headings[c] in ("#", "\u2116") else words.words_of(sheet.headings[c])
+        for c in kinds
+    }
+    telling = [column for column in kinds if not _TELLING.isdisjoint(parts[column])]
+    numeric = [column for column in telling if kinds[column] == "number"]
+    block = Cells(sheet, numeric).roughly()
+    numbers = dict(zip(numeric, block.T, strict=True))
+    fractional = set(np.array(numeric)[(block % 1 > 0).any(axis=0)].tolist())
+    roles: dict[int, str | None] = dict.fromkeys(kinds)
+    for c in telling:
+        value = numbers.get(c, np.empty(0))
+        roles[c] = _role(sheet.headings[c], parts[c], kinds[c], value[~np.isnan(value)], c not in fractional)
+    return roles
+
+
+def _role(heading: str, parts: list[str], kind: str, value: Floats, whole: bool) -> str | None:
+    if not words.FLAG.isdisjoint(parts) or _WEATHER_TYPE(heading):
         return "flag"
-    if not words.WEAK_FLAG.isdisjoint(parts) and _KEY.isdisjoint(parts):
-        codes = numbers_in(sheet, column)
-        codes = np.unique(codes[~np.isnan(codes)])
-        if len(codes) <= _MOST_FLAG_VALUES and (codes % 1 == 0).all():
-            return "flag"
+    weak = not words.WEAK_FLAG.isdisjoint(parts) and _KEY.isdisjoint(parts)
+    if weak and whole and len(pd.unique(value)) <= _MOST_FLAG_VALUES:
+        return "flag"
     if kind != "number":
         return None
     if set(parts) & _COORDINATE and set(parts) <= _COORDINATE | words.PLACE_FILLER:
         return "coordinate"
     if any(part.isdigit() for part in parts):  # One of a row of sensors, such as "station 12".
         return None
-    value = numbers_in(sheet, column)
-    value = value[~np.isnan(value)]
-    whole, steps = bool((value % 1 == 0).all()), np.diff(value)
-    if whole and len(steps) > 1 and parts[0] in words.COUNTER | words.IDENTIFIER and len(parts) <= 2:
-        # A meter's reading is called its index in some languages.
-        rising = len(steps) > 10 and (np.mean(steps == 1) > 0.8 or (steps.min() > 0 and "index" not in parts))
-        if rising or len(np.unique(value)) == len(value) == np.ptp(value) + 1:
-            return "row number"
+    if whole and parts[0] in _NUMBERING and len(parts) <= 2 and _numbers_rows(value, "index" in parts):
+        return "row number"
     if whole and "".join(parts) in _CALENDAR:
         return "time"
-    if words.is_called(heading, words.TIME - words.WEAK_TIME) and len(value) and value.min() >= 1e7:
+    if not _SURE_TIME.isdisjoint(parts) and len(value) and value.min() >= 1e7:
         return "time"
     if parts[-1] in words.IDENTIFIER or "serial" in parts or is_key_heading(heading):
         return "id"
     if not _SPAN.isdisjoint(parts):
         return "place"
     return "place" if set(parts) & words.PLACE and set(parts) <= words.PLACE | words.PLACE_FILLER else None
+
+
+def _numbers_rows(value: Floats, may_be_a_meter: bool) -> bool:
+    """A meter's reading is called its index in some languages, so there a rise alone does not tell."""
+    if len(value) > 11:
+        steps = np.diff(value)
+        if np.mean(steps == 1) > 0.8 or (steps.min() > 0 and not may_be_a_meter):
+            return True
+    return 2 < len(value) == len(set(value.tolist())) and np.ptp(value) + 1 == len(value)
+
+
+def id_columns(sheet: Sheet, columns: Sequence[int]) -> list[int]:
+    """Those with more digits than a float keeps, or with one long or zero-padded number throughout."""
+    found = []
+    for column in (column for column in columns if sheet.dtype_kinds[column] != "f"):
+        if all(map(_ID.fullmatch, probe := sheet.probe(column))) and probe:
+            texts = [text for text in sheet.texts(column)[1] if text]
+            if min(map(len, probe)) > 15 or (len(texts) == 1 and texts[0].strip("09")):
+                found.append(column)
+    return found
 
 
 def tick_columns(sheet: Sheet, columns: Sequence[int]) -> list[int]:

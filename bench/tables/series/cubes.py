@@ -1,175 +1,198 @@
 """Labelled arrays: xarray objects and NetCDF files. Each variable with a time dimension is one wide table."""
 
 import itertools
-import tempfile
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bench.errors import BenchError, InputError
-from bench.samples import Floats
+from bench.errors import InputError
+from bench.samples import Bools, Floats
 from bench.tables import limits, words
 from bench.tables.formats.frames import from_frame
+from bench.tables.formats.netcdf import NetcdfFile
+from bench.tables.formats.packing import STORAGE, Packing
 from bench.tables.formats.sheet import as_text
 from bench.tables.options import ReadOptions
+from bench.tables.series import cf
+from bench.tables.series.keys import TOLERATED
 from bench.tables.series.labels import COLUMN, SENSOR, Labels
 from bench.tables.series.proposal import Layout
 from bench.tables.series.readings import Readings, as_readings
 from bench.tables.series.table import Table, read_table
-
-_PACKING = ("dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
-_NOT_READINGS = words.FLAG | {"bnds", "bounds", "lat", "latitude", "lon", "longitude"}
-
-
-def is_netcdf(name: str | Path) -> bool:
-    path = Path(name).expanduser()
-    if not path.is_file():  # A pipe can be read only once.
-        return False
-    try:
-        with path.open("rb") as file:
-            return file.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-    except OSError:
-        return False
-
-
-def open_netcdf(name: str | Path) -> Any:
-    path = Path(name)
-    try:
-        import xarray
-    except ImportError:
-        raise InputError(f"{path.name} is NetCDF, which needs: pip install 'ggsp-bench[netcdf]'") from None
-    try:
-        # An absolute path is never taken for the address of a server.
-        with xarray.open_dataset(path.expanduser().resolve(), decode_timedelta=False) as dataset:
-            limits.check_cells(sum(variable.size for variable in dataset.variables.values()), path.name)
-            return dataset.load()
-    except BenchError:
-        raise
-    except Exception as error:  # Each of xarray's back ends fails in its own way.
-        raise InputError(f"{path.name} is not a readable NetCDF file ({error})") from None
-
-
-def netcdf_bytes(dataset: Any) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        dataset.to_netcdf(Path(folder, "out.nc"))
-        return Path(folder, "out.nc").read_bytes()
+from bench.tables.times.calendars import calendar_times, counted_times, counts_time
+from bench.tables.times.times import Times
 
 
 @dataclass(frozen=True, eq=False)
 class Cube:
+    #: With the coordinates of the groups above its own.
     dataset: Any
-    time: str
+    #: The dimension of time, and the variable that holds the times. They have one name as a rule.
+    dimension: str
+    clock: str
     variables: list[str]
+    #: None for an xarray object.
+    file: NetcdfFile | None = None
+    group: str = "/"
 
     @classmethod
-    def of(cls, dataset: Any, options: ReadOptions) -> "Cube":
-        dims = [dim for dim in dataset.dims if dataset[dim].dtype.kind == "M"]
-        dims += [dim for dim in dataset.dims if words.is_called_time(str(dim))]
-        if options.time:
-            dims = [dim for dim in dataset.dims if (str(dim),) == options.time]
-        if not dims:
-            raise InputError(
-                f"name the time with --time; the dimensions are {words.listed(list(map(str, dataset.dims)))}"
-            )
-        timed = {
-            str(k): v for k, v in dataset.data_vars.items() if dims[0] in v.dims and v.dtype.kind in "iuf"
-        }
-        for name in {*options.value, *options.ignore} - set(map(str, dataset.data_vars)):
-            raise InputError(
-                f"there is no variable {words.quoted(name)}; there are {words.listed(list(timed))}"
-            )
-        found = [
-            name
-            for name, variable in timed.items()
-            if _NOT_READINGS.isdisjoint(words.words_of(name)) and "flag_meanings" not in variable.attrs
+    def of(cls, source: Any, options: ReadOptions) -> "Cube":
+        """Of a Dataset, or of a file's first group that has readings."""
+        if not isinstance(source, NetcdfFile):
+            return cls(source, *cf.find_readings(source, options))
+        wanted = [
+            path
+            for path in source.groups
+            if not options.member or path.strip("/") == options.member[0].strip("/")
         ]
-        found = [name for name in options.value or found if name in timed and name not in options.ignore]
-        if not found:
-            raise InputError(f"no variable of numbers runs along {words.quoted(str(dims[0]))}")
-        return cls(dataset, dims[0], found)
+        if not wanted or len(options.member) > 1:
+            raise InputError(
+                f"--member names one group; {source.path.name} has {words.listed(list(source.groups))}"
+            )
+        refusals = []
+        for group in wanted:
+            dataset = cf.with_inherited(source.groups, group)
+            try:
+                return cls(dataset, *cf.find_readings(dataset, options), source, group)
+            except cf.NoReadingsError as refusal:
+                refusals.append(refusal)
+        raise refusals[0]
 
-    def _array(self, name: str) -> Any:
-        return self.dataset[name].transpose(self.time, ...)
+    def is_stored(self, name: str) -> bool:
+        """Whether the variable is as a file holds it. xarray moves these attributes away as it decodes."""
+        return self.file is not None or not self.dataset[name].attrs.keys().isdisjoint(STORAGE)
+
+    def packing(self, name: str) -> Packing:
+        variable = self.dataset[name]
+        if self.is_stored(name):
+            return Packing.of(variable.attrs, variable.dtype)
+        return Packing.of(
+            variable.encoding | variable.attrs, np.dtype(variable.encoding.get("dtype", variable.dtype))
+        )
+
+    def _values(self, name: str) -> tuple[Any, Bools]:
+        """The variable with NaN in its gaps, and which of those only lie outside its valid range."""
+        variable, packing = self.dataset[name].variable, self.packing(name)
+        data = variable.to_numpy()
+        if self.is_stored(name):
+            return variable.copy(data=packing.unpack(data)), packing.is_invalid(data)
+        low, high = packing.valid_values
+        slack = abs(packing.scale) / 2 if packing.dtype.kind != "f" else 0
+        invalid = (data < low - slack) | (data > high + slack)
+        unwritten = np.isin(data, packing.marks * packing.scale + packing.offset)
+        return variable.copy(data=np.where(invalid | unwritten, np.nan, data)), invalid
 
     def _sensors(self, name: str) -> list[str]:
-        axes = [map(_label, self.dataset[dim].to_numpy().tolist()) for dim in self._array(name).dims[1:]]
-        return [" ".join(labels) for labels in itertools.product(*axes)]
+        dims = [dim for dim in self.dataset[name].dims if dim != self.dimension]
+        axes = [map(as_text, _as_labels(self.dataset[dim]).tolist()) for dim in dims]
+        sensors = [" ".join(labels) for labels in itertools.product(*axes)]
+        return sensors if len(set(sensors)) == len(sensors) else [str(i) for i in range(len(sensors))]
 
     def readings(self, options: ReadOptions) -> Readings:
-        return as_readings([self._table(name, options) for name in self.variables], options)
+        cells, times = self._times()
+        if len(cells) - len(pd.unique(cells)) > max(TOLERATED * len(cells), 3) and not options.repeats:
+            raise InputError(
+                f"{words.quoted(self.clock)} repeats its times, so different series would be merged. Give "
+                "the stations a dimension of their own; or, if they are one series, give --repeats mean"
+            )
+        return as_readings([self._table(name, cells, times, options) for name in self.variables], options)
 
-    def _table(self, name: str, options: ReadOptions) -> Table:
-        array, sensors = self._array(name), self._sensors(name)
-        limits.check_sensors(len(sensors), name)
-        if len(set(sensors)) < len(sensors):
-            sensors = [str(i) for i in range(len(sensors))]
-        time = self.dataset[self.time].to_numpy()
-        if time.dtype.kind == "O" and hasattr(time[0], "calendar"):  # A model's calendar, such as 360 days.
-            time = np.array([(moment - time[0]).total_seconds() / 86_400 for moment in time])
-        frame = pd.DataFrame(array.to_numpy().reshape(len(time), -1), pd.Index(time, name=self.time), sensors)
-        sheet = from_frame(frame, name, with_index=True)
-        units = ["", *[str(array.attrs.get("units", ""))] * len(sensors)]
-        sheet = replace(sheet, data_rows=np.arange(len(time)), titles=[units])
+    def _times(self) -> tuple[np.ndarray, Times | None]:
+        """The clock's cells, and their times unless those are read as a table's are."""
+        clock = self.dataset[self.clock]
+        cells = _as_labels(clock)
+        if cells.dtype.kind in "iuf":
+            if np.isnan(
+                unpacked := Packing.of(cf.without_range(clock.attrs), cells.dtype).unpack(cells)
+            ).any():
+                raise InputError(f"{words.quoted(self.clock)} has gaps; every step needs a time")
+            cells = (
+                unpacked
+                if not clock.attrs.keys().isdisjoint(STORAGE[:2])
+                else cells.astype(cells.dtype.newbyteorder("="))
+            )
+            return cells, counted_times(cells, clock.attrs) if counts_time(clock.attrs) else None
+        if hasattr(cells[0], "calendar"):
+            return cells, calendar_times(cells)
+        return cells, None
+
+    def _table(self, name: str, cells: np.ndarray, times: Times | None, options: ReadOptions) -> Table:
+        limits.check_sensors(self.dataset[name].size // len(cells), name)
+        (variable, invalid), sensors = self._values(name), self._sensors(name)
+        values = variable.transpose(self.dimension, ...).to_numpy().reshape(len(cells), -1)
+        sheet = from_frame(
+            pd.DataFrame(values, pd.Index(cells, name=self.clock), sensors), name, with_index=True
+        )
+        units = ["", *[str(variable.attrs.get("units", ""))] * len(sensors)]
+        sheet = replace(
+            sheet,
+            data_rows=np.arange(len(cells)),
+            titles=[units],
+            warnings=self._warnings(name, invalid, values),
+        )
         codes = [code.rpartition("=")[2] for code in options.missing if code.rpartition("=")[0] == name]
-        layout = Layout((0,), (), tuple(range(1, len(sensors) + 1)), ())
-        table = read_table(sheet, options.changed({"missing": codes}), layout)
+        layout = Layout.of(sheet, [0], [], range(1, len(sensors) + 1))
+        table = read_table(sheet, options.changed({"missing": codes}), layout, times)
         return replace(table, labels=Labels(pd.DataFrame({f"{SENSOR} 0": sensors, COLUMN: name})))
+
+    def _warnings(self, name: str, invalid: Bools, values: Floats) -> tuple[str, ...]:
+        found = []
+        if invalid.any():
+            outside = np.unique(self.dataset[name].to_numpy()[invalid])
+            if len(outside) > max(len(np.unique(values)), 10):
+                raise InputError(
+                    f"most values of {words.quoted(name)} lie outside its valid range, and would be "
+                    "replaced; mend that attribute, or leave the variable as it is with --ignore"
+                )
+            found.append(
+                f"{invalid.sum():,} value(s) of {words.quoted(name)} are gaps, outside its valid range"
+            )
+        if name == self.variables[0]:
+            found += self._left_out()
+        return tuple(found)
+
+    def _left_out(self) -> list[str]:
+        groups = [
+            path
+            for path, own in (self.file.groups if self.file else {}).items()
+            if path != self.group and own.data_vars
+        ]
+        gappy = [
+            str(name)
+            for name, variable in self.dataset.data_vars.items()
+            if name not in self.variables and self.dimension in variable.dims and variable.dtype.kind in "iuf"
+            if self._values(name)[0].isnull().any()
+        ]
+        return [
+            *[f"the group(s) {words.listed(groups)} are copied as they are; --member fills another"]
+            * bool(groups),
+            *[f"{words.listed(gappy)}: copied with their gaps; --value names the variables to fill"]
+            * bool(gappy),
+        ]
 
     def places(self, readings: Readings) -> Floats | None:
         """(series, 2) latitudes and longitudes, if every series has its own."""
-        axes = [
-            next((v for k, v in self.dataset.variables.items() if words.fold(str(k)) in called), None)
-            for called in (words.LATITUDE, words.LONGITUDE)
-        ]
         places = np.empty((len(readings.labels), 2))
         for name, own in zip(self.variables, readings.numbers, strict=True):
-            sizes = dict(list(self._array(name).sizes.items())[1:])
-            if any(axis is None or not axis.dims or not set(axis.dims) <= set(sizes) for axis in axes):
-                return None
-            places[own] = np.column_stack(
-                [axis.set_dims(sizes).to_numpy().ravel() for axis in axes if axis is not None]
-            )
+            sizes = {dim: size for dim, size in self.dataset[name].sizes.items() if dim != self.dimension}
+            for i, names in enumerate(cf.horizontal_coordinates(self.dataset)):
+                fitting = [
+                    one
+                    for one in names
+                    if self.dataset[one].dims and set(self.dataset[one].dims) <= set(sizes)
+                ]
+                if not fitting:
+                    return None
+                places[own, i] = self._values(fitting[0])[0].set_dims(sizes).to_numpy().ravel()
         return places if (np.abs(places) <= [90, 360]).all() else None
 
-    def holding(self, target: Readings, cells: np.ndarray, same_times: bool, are_readings: bool) -> Any:
-        """The dataset with these values. Dimensions, attributes and the other variables stay."""
-        result = self.dataset.copy()
-        if not same_times:
-            if self.dataset[self.time].dtype.kind == "O":
-                raise InputError("new times cannot be written on this calendar; leave out --step and --at")
-            result = result.reindex({self.time: target.tables[0].sheet.cells(0).to_numpy()})
-            # The old unit, such as whole days, may be too coarse.
-            result[self.time].encoding = {}
-        for name, values in zip(self.variables, target.split(cells), strict=True):
-            old = result[name]
-            ordered = old.transpose(self.time, ...)
-            dtype = old.dtype if old.dtype.kind == "f" else float
-            new = ordered.copy(data=values.reshape(ordered.shape).astype(dtype)).transpose(*old.dims)
-            if not are_readings or not _can_pack(values, old.encoding):
-                new.encoding = {key: value for key, value in old.encoding.items() if key not in _PACKING}
-            if not are_readings:
-                new.attrs = {
-                    key: value for key, value in old.attrs.items() if not str(key).startswith("valid_")
-                }
-            result[name] = new
-        return result
 
-
-def _label(value: Any) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else as_text(value)
-
-
-def _can_pack(values: Floats, encoding: dict[str, Any]) -> bool:
-    """Whether the whole numbers in which a variable is stored can hold these values."""
-    dtype = np.dtype(encoding.get("dtype", float))
-    if dtype.kind not in "iu":
-        return True
-    stored = (values - encoding.get("add_offset", 0)) / encoding.get("scale_factor", 1)
-    gap = encoding.get("_FillValue", encoding.get("missing_value"))
-    if gap is None and np.isnan(values).any():
-        return False
-    beyond = (stored < np.iinfo(dtype).min) | (stored > np.iinfo(dtype).max) | (stored.round() == gap)
-    return not beyond.any()
+def _as_labels(coordinate: Any) -> np.ndarray:
+    """One for each step of its dimension. A classic file stores a text as a row of characters."""
+    cells = coordinate.to_numpy()
+    if cells.dtype.kind == "S":
+        texts = [row.tobytes().partition(b"\0")[0] for row in cells.reshape(len(cells), -1)]
+        return np.array([text.decode(errors="replace") for text in texts], dtype=object)
+    return cells if cells.ndim == 1 else np.arange(len(cells))

@@ -1,6 +1,7 @@
 """Which columns tell one series from another, judged by what the rows do when they are split so."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
@@ -19,6 +20,7 @@ from bench.tables.times.dates import is_zone
 TOLERATED = 0.05
 _MOST_CANDIDATES = 12
 _MOST_CHECKED = 200
+_SAMPLED_ROWS = 1000
 #: With fewer rows than this, how smooth a series is tells nothing.
 _ENOUGH_ROWS = 12
 
@@ -57,6 +59,14 @@ class Rows:
         value, starts = self.values(keys)[order], np.flatnonzero(first)
         differ = (np.fmax.reduceat(value, starts) > np.fmin.reduceat(value, starts)).sum(axis=1) > 0
         return np.sort(order[differ[cell[order]] & ~first])
+
+    def sample(self, keys: Sequence[int]) -> "Rows":
+        """The rows of some moments, on which a hopeless split fails at little cost."""
+        cell = combined([self.series(keys), self.moment], self.n)
+        shuffled = np.random.default_rng(0).permutation(cell.max() + 1)[cell]
+        rows = np.sort(np.argsort(shuffled, kind="stable")[:_SAMPLED_ROWS])
+        sheet = replace(self.sheet, data_rows=self.sheet.data_rows[rows])
+        return Rows(sheet, self.time[rows], self.readings)
 
     def advances(self, keys: Sequence[int], strictly: bool = True) -> bool:
         """Whether time runs one way down the rows of each series, all but now and then."""
@@ -102,7 +112,7 @@ def named_keys(rows: Rows, kinds: dict[int, str], roles: dict[int, str | None]) 
     sheet, keys = rows.sheet, list[int]()
     named = [
         c for c, kind in kinds.items() if kind in ("text", "number") and is_key_heading(sheet.headings[c])
-    ]
+    ][:_MOST_CHECKED]
     named.sort(
         key=lambda c: (is_variable(sheet, c), is_unit_heading(sheet.headings[c]), not _is_complete(sheet, c))
     )
@@ -155,13 +165,18 @@ def separating_keys(
     numbers = [c for c in splits.values() if c not in labels and not is_value_heading(sheet.headings[c])]
     numbers = [column for column in numbers if _is_complete(sheet, column)]
 
+    # The search looks at a few of the readings. What it finds is checked against all of them later.
+    rows = Rows(sheet, rows.time, list(dict.fromkeys(rows.readings[:8] + rows.readings[-8:])))
+    sample = rows.sample(keys)
+
     def holds(more: Columns) -> bool:
         both = [*keys, *more]
         # Readings tell rows apart too, but into far more series than any moment has rows.
         most = rows.n // 2 if set(more) <= set(labels) else min(rows.n // 2, 2 * crowd * n_series)
-        enough = rows.count(both) <= most and any(column not in both for column in rows.readings)
         return (
-            enough
+            len(sample.clashes(both)) <= 5 * TOLERATED * sample.n
+            and rows.count(both) <= most
+            and any(column not in both for column in rows.readings)
             and len(rows.clashes(both)) <= TOLERATED * rows.n
             and rows.repeats(both) < rows.repeats(keys)
         )
@@ -200,7 +215,10 @@ def splits_series(rows: Rows, keys: Sequence[int], column: int, is_text: bool, p
     n_new = rows.count(both) - rows.count(keys)
     if not n_new or 2 * rows.count(both) > rows.n or not _is_complete(sheet, column):
         return False
-    if _holds_zones(sheet, column):
+    if (
+        _holds_zones(sheet, column)
+        or len({words.fold(text).strip(".") for text in sheet.texts(column)[1]}) == 1
+    ):
         return False
     if is_text and len(rows.clashes(keys)) > 3 and not len(rows.clashes(both)):
         return True

@@ -39,7 +39,7 @@ class Labels:
     @cached_property
     def names(self) -> list[str]:
         """The shortest that tell the series apart."""
-        return self.joined(self.varying or list(self.parts)[:1])
+        return self.joined(self.varying or [part for part in self.parts if self.parts[part].iloc[0]][:1])
 
     @cached_property
     def full_names(self) -> list[str]:

@@ -4,8 +4,9 @@ A layout is proposed, and accepted only if it holds up: time advances within a s
 one value per moment. If none does, or two do, the error proposes the options that would settle it.
 """
 
+from collections.abc import Container, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,10 @@ from bench.tables.choices import UnsettledError
 from bench.tables.formats.sheet import Sheet
 from bench.tables.options import ReadOptions
 from bench.tables.series.columns import column_kinds
-from bench.tables.series.keys import (
-    smoothing,
-)
+from bench.tables.series.keys import smoothing
 from bench.tables.series.proposal import ROW_NUMBERS, CrowdedError, Layout, Proposer
 from bench.tables.times.candidates import Columns, evident_times, possible_times
+from bench.tables.times.timeless import without_timeless_rows
 from bench.tables.times.times import Times
 
 
@@ -27,21 +27,45 @@ class NoTimeError(UnsettledError):
     """No column holds up as the time."""
 
 
-def find_layout(sheet: Sheet, options: ReadOptions) -> tuple[Layout, Times]:
+class Found(NamedTuple):
+    #: Its rows of data are those that have a time.
+    sheet: Sheet
+    layout: Layout
+    times: Times
+
+
+def find_layout(
+    sheet: Sheet, options: ReadOptions, values: Sequence[int] = (), skipped: Container[int] = ()
+) -> Found:
+    """The caller may know the columns of `values`, and others that are to be `skipped`."""
     by_row = options.time == ROW_NUMBERS and not sheet.called("0")
     time = [] if by_row else sheet.columns(options.time, "time")
     sensor, value, ignore = (
         sheet.columns(getattr(options, name), name) for name in ("sensor", "value", "ignore")
     )
+    value = list(values) or value
     if len({*time, *sensor, *value}) < len(time) + len(sensor) + len(value):
         raise InputError("--time, --sensor and --value must name different columns")
     taken = {*time, *sensor, *value, *ignore}
-    kinds = column_kinds(sheet, [c for c in range(sheet.body.shape[1]) if c not in taken], options.missing)
+    free = [column for column in range(sheet.body.shape[1]) if column not in taken and column not in skipped]
+    kinds = column_kinds(sheet, free, options.missing)
+    if not by_row and (likeliest := time or _likeliest_time(sheet, kinds)):
+        timed = without_timeless_rows(sheet, likeliest)
+        if timed is not sheet:
+            sheet, kinds = timed, column_kinds(timed, free, options.missing)
     proposer = Proposer(sheet, options, kinds, sensor, value)
     if time or by_row:
-        return _given(proposer, tuple(time))
-    evident = evident_times(sheet, kinds)
-    return _evident(proposer, evident) if evident else _doubtful(proposer, possible_times(sheet, kinds))
+        return Found(sheet, *_given(proposer, tuple(time)))
+    if evident := evident_times(sheet, kinds):
+        return Found(sheet, *_evident(proposer, evident))
+    return Found(sheet, *_doubtful(proposer, possible_times(sheet, kinds)))
+
+
+def _likeliest_time(sheet: Sheet, kinds: dict[int, str]) -> Columns:
+    """One that shows itself, or a first column that is called so. Blanks in any other may be gaps."""
+    first = sheet.headings[0]
+    named = kinds.get(0) == "number" and words.is_called_time(first) and first != "T"
+    return [*evident_times(sheet, kinds), (0,) * named][0]
 
 
 def _given(proposer: Proposer, time: Columns) -> tuple[Layout, Times]:

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bench.errors import InputError
-from bench.samples import Bools, Floats
+from bench.samples import Bools, Floats, Ints
 from bench.tables.choices import UnsettledError
 from bench.tables.formats.sheet import Sheet, as_text
 from bench.tables.words import quoted
@@ -47,6 +48,7 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '\u2019"), ",": str.maketrans(",", ".", ". '\u2019")}
 _PLAIN = re.compile(r"-?\d+(\.(?:\d\d?|\d{4,}))?", re.ASCII).fullmatch
+_WITH_CODE = re.compile(r"[+-]?\d{4,},\d").fullmatch
 _DECORATED = re.compile(
     r"(?P<side>[<>]=?|[\u2264\u2265])? ?(?P<number>[+\u2212-]?[\d.,]*\d)"
     r"(?P<unit>\s?[%°\u2030]\S{0,4}|(?:\s|(?<=[.,]\d)|(?<=[.,]\d\d))[^\W\d_]\S{0,9})?[*#]?"
@@ -108,7 +110,8 @@ class Cells:
 
     def roughly(self) -> Floats:
         """The values under whichever decimal mark reads them, and NaN for any text. For checks only."""
-        return self._with_typed(np.where(np.isnan(self.point), self.comma, self.point)[self.which])
+        values = self._with_typed(np.where(np.isnan(self.point), self.comma, self.point)[self.which])
+        return values.clip(-_LARGEST, _LARGEST)
 
     def _with_typed(self, values: np.ndarray) -> Floats:
         if self.typed.any():
@@ -126,8 +129,11 @@ class Cells:
         row, i = np.unravel_index(np.argmax(where), where.shape)
         return f"{self.sheet.place(int(row), self.columns[i])}: {quoted(self.texts[self.which[row, i]])}"
 
-    def values(self, present: Bools, decimal: str | None) -> tuple[Floats, str]:
-        """NaN where a cell is not `present` or is no number; and the table's decimal mark."""
+    def values(self, present: Bools, decimal: str | None) -> tuple[Floats, str, Bools]:
+        """The values, the table's decimal mark, and which columns have a decimal comma.
+
+        NaN stands where a cell is not `present` or is no number.
+        """
         only_point, only_comma = (self.numeric & np.isnan(other) for other in (self.comma, self.point))
         points, commas = ((only[self.which] & present).sum(axis=0) for only in (only_point, only_comma))
         common = decimal or (
@@ -141,8 +147,25 @@ class Cells:
             raise InputError(
                 f"{self.place(bad)} is not a number with a decimal {mark}; mend it, or set --decimal"
             )
+        if decimal is None:
+            self._require_no_codes(present, np.flatnonzero(uses_comma & own))
         values[~present] = np.nan
-        return self._with_typed(values), common
+        return self._with_typed(values), common, uses_comma
+
+    def _require_no_codes(self, present: Bools, columns: Ints) -> None:
+        """Weather archives write a value in fixed width, a comma and a quality code, which is mostly one."""
+        shaped = np.array([bool(_WITH_CODE(text)) for text in self.texts]) if len(columns) else self.blank
+        for i in (i for i in columns.tolist() if shaped[self.which[present[:, i], i]].all()):
+            texts = [self.texts[text] for text in self.which[present[:, i], i].tolist()]
+            code, count = Counter(text[-1] for text in texts).most_common(1)[0]
+            constant = code != "0" and count > 0.7 * len(texts) and len(set(texts)) >= 8
+            padded = any(text.lstrip("+-").startswith("00") for text in texts)
+            between_commas = self.sheet.dialect is not None and self.sheet.dialect.separator == ","
+            if len(set(map(len, texts))) == 1 and (constant or (padded and between_commas)):
+                raise InputError(
+                    f"{self.place(present & (np.arange(present.shape[1]) == i))} looks like a value and a "
+                    "quality code. Split the column in two; or, for a decimal mark, give --decimal comma"
+                )
 
     def _mark(self, present: Bools) -> str:
         """No cell shows which mark is the decimal one. 1,234 is then refused.
@@ -187,6 +210,6 @@ def read_numbers(sheet: Sheet, columns: Sequence[int], decimal: str | None, way_
     plain = cells.numeric & (cells.side == 0) & (cells.unit == "")
     if (bad := present & ~plain[cells.which]).any():
         raise InputError(f"{cells.place(bad)} is not a number. {way_out}")
-    numbers = Numbers(*cells.values(present, decimal))
+    numbers = Numbers(*cells.values(present, decimal)[:2])
     cells.require_moderate(numbers.values)
     return numbers

@@ -1,6 +1,8 @@
 """One proposed reading of a table. It holds up if a series has about one value per moment."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from bench.tables import words
 from bench.tables.choices import UnsettledError
 from bench.tables.formats.sheet import Sheet, as_text
 from bench.tables.options import ReadOptions
-from bench.tables.series.columns import is_constant_within, role_of, tick_columns
+from bench.tables.series.columns import id_columns, roles_of, tick_columns
 from bench.tables.series.keys import (
     TOLERATED,
     Rows,
@@ -18,7 +20,10 @@ from bench.tables.series.keys import (
     separating_keys,
     splits_series,
 )
+from bench.tables.series.numbers import Cells
+from bench.tables.times.across import Across
 from bench.tables.times.candidates import Columns, evident_times
+from bench.tables.times.parts import divides_a_day
 from bench.tables.times.reading import parse_times
 from bench.tables.times.times import Times
 
@@ -37,6 +42,21 @@ class Layout:
     values: Columns
     #: The columns that are copied as they are.
     others: Columns
+    #: Set if the columns of values are the times of one series, and not a series each.
+    across: Across | None = None
+
+    @classmethod
+    def of(
+        cls,
+        sheet: Sheet,
+        time: Sequence[int],
+        keys: Sequence[int],
+        values: Sequence[int],
+        across: Across | None = None,
+    ) -> "Layout":
+        used = {*time, *keys, *values}
+        others = tuple(column for column in range(sheet.body.shape[1]) if column not in used)
+        return cls(tuple(time), tuple(keys), tuple(values), others, across)
 
 
 class CrowdedError(UnsettledError):
@@ -56,7 +76,11 @@ class Proposer:
 
     def times(self, time: Columns) -> Times:
         """Before the series are known, no row is compared with the one above it."""
-        return parse_times(self.sheet, time, self.options, np.arange(len(self.sheet.data_rows)))
+        sheet, options = self.sheet, self.options
+        key = ("times", time, options.dates, options.time_unit, options.timezone, options.decimal)
+        return sheet.remembered(
+            key, lambda: parse_times(sheet, time, options, np.arange(len(sheet.data_rows)))
+        )
 
     def under(self, time: Columns) -> tuple[Layout, Times, Rows]:
         """The layout with this time, if it holds up."""
@@ -66,7 +90,9 @@ class Proposer:
             for c, kind in self.kinds.items()
             if c not in time and (sheet.headings[c] or kind == "text")
         }
-        roles = {column: role_of(sheet, column, kind) for column, kind in kinds.items()}
+        numbers = [column for column, kind in kinds.items() if kind == "number"]
+        kinds |= dict.fromkeys(id_columns(sheet, numbers[: 4 * _MOST_EXAMINED]), "text")
+        roles = roles_of(sheet, kinds)
         numeric = [
             c
             for c, kind in kinds.items()
@@ -82,9 +108,7 @@ class Proposer:
         allowed = max(min(_FEW_REPEATS, rows.moment.max()), TOLERATED * rows.n)
         if len(clashes) > allowed and not self.options.repeats:
             raise self._crowded(rows, time, keys, [])
-        used = {*time, *keys, *values}
-        others = tuple(column for column in range(sheet.body.shape[1]) if column not in used)
-        return Layout(time, tuple(keys), tuple(values), others), times, rows
+        return Layout.of(sheet, time, keys, values), times, rows
 
     def _keys(self, rows: Rows, kinds: dict[int, str], roles: dict[int, str | None]) -> list[int]:
         sheet, options = self.sheet, self.options
@@ -94,7 +118,7 @@ class Proposer:
             found = separating_keys(rows, keys, kinds, roles)
             if found and stated and len(rows.clashes(keys)):
                 raise self._crowded(rows, (), keys, found)
-            if len(found) > 1 or (found and self._counts_hours(rows, found[0], kinds)):
+            if len(found) > 1 or (found and self._clocks(rows, found[0])):
                 raise self._undecided(keys, found, kinds)
             keys += found[0] if found and not stated else ()
         numeric = [c for c in rows.readings if c in kinds and c not in keys and kinds[c] == "number"]
@@ -131,15 +155,10 @@ class Proposer:
                 raise InputError(f"{sheet.name}: name the column of sensor names with --sensor")
         return keys
 
-    def _counts_hours(self, rows: Rows, more: Columns, kinds: dict[int, str]) -> bool:
-        """Whether what tells apart the rows of a date may be its hours, half hours or quarters."""
-        if (rows.time % 86_400).any():
-            return False
-        for column in more:
-            texts = self.sheet.texts(column)[1]
-            if kinds[column] == "number" and len(texts) in (24, 48, 96) and all(map(str.isdecimal, texts)):
-                return max(map(int, texts)) <= len(texts)
-        return False
+    def _clocks(self, rows: Rows, columns: Iterable[int]) -> list[int]:
+        """Those that may be the time of day of the rows' dates, under a heading that does not say so."""
+        numeric = [column for column in columns if self.kinds.get(column) == "number"][:_MOST_EXAMINED]
+        return [] if (rows.time % 86_400).any() else [c for c in numeric if divides_a_day(self.sheet, c)]
 
     def _undecided(self, keys: list[int], found: list[Columns], kinds: dict[int, str]) -> UnsettledError:
         sheet = self.sheet
@@ -176,12 +195,17 @@ class Proposer:
             )
         # Repeats side by side may be one series under a coarse clock; not so if time starts over.
         in_order = rows.advances(keys, strictly=False)
-        proposal = {"repeats": "mean"} if in_order and rows.moment.max() > 1 else {"time": ROW_NUMBERS}
+        clocks = self._clocks(rows, [c for c in self.kinds if c not in (*time, *keys)]) if time else []
+        proposals: list[dict[str, Any]] = [{"time": sheet.names([*time, column])} for column in clocks]
+        if in_order and rows.moment.max() > 1:
+            proposals.append({"repeats": "mean"})
+        elif in_order or rows.advances(keys):
+            proposals.append({"time": ROW_NUMBERS})
         return CrowdedError(
             message
             + "Name the columns that tell them apart with --sensor or --time, or give --timezone if the "
             "clocks went back. If they do belong to one series, --repeats mean takes their mean",
-            [proposal],
+            proposals,
         )
 
     def _values(
@@ -192,21 +216,16 @@ class Proposer:
         if keys and len(plain) == 1:
             return plain
 
-        def describes_series(column: int) -> bool:
-            """An id or a height keeps still; so does anything else that only differs between sensors."""
-            if not roles[column] and (series.max() == 0 or rows.n < 10 * (series.max() + 1)):
-                return False
-            if roles[column] == "id" and words.words_of(sheet.headings[column])[1:][-1:] in (
-                ["id"],
-                ["code"],
-            ):
-                return True
-            codes = sheet.codes(column)
-            varies = roles[column] or codes.any()
-            return bool(varies and all(sheet.texts(column)[1])) and is_constant_within(series, codes)
-
-        ticks = set(tick_columns(sheet, numeric[: _MOST_EXAMINED * 4]))
-        values = [c for c in numeric if c not in ticks and not describes_series(c)]
+        # An id or a height keeps still; so does anything else that only differs between sensors.
+        enough = series.max() > 0 and rows.n >= 10 * (series.max() + 1)
+        examined = [column for column in numeric if roles[column] or enough]
+        value = Cells(sheet, examined).roughly()
+        still = (value == value[np.unique(series, return_index=True)[1]][series]).all(axis=0)
+        differs = (value != value[0]).any(axis=0)
+        copied = {c for i, c in enumerate(examined) if still[i] and (roles[c] or differs[i])}
+        copied |= {c for c in examined if roles[c] == "id" and _is_called_an_id(sheet.headings[c])}
+        copied |= set(tick_columns(sheet, numeric[: _MOST_EXAMINED * 4]))
+        values = [column for column in numeric if column not in copied]
         if not any(self.kinds[column] == "number" for column in values):
             values = [c for c in numeric if not roles[c]] or numeric
         if not values:
@@ -217,3 +236,8 @@ class Proposer:
                 [{"value": sheet.names(held)}] * bool(held),
             )
         return values
+
+
+def _is_called_an_id(heading: str) -> bool:
+    """Such as "event id", which is no reading however it changes."""
+    return words.words_of(heading)[1:][-1:] in (["id"], ["code"])

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from bench.tables.options import ReadOptions
 from bench.tables.series.labels import COLUMN, Labels
 from bench.tables.series.several import join_tables, options_for
 from bench.tables.series.table import Table, read_table
+from bench.tables.series.worksheets import read_worksheets
 from bench.tables.words import fold, listed, quoted
 
 
@@ -111,16 +113,26 @@ class Readings:
         lines = []
         for (first, *rest), names in alike.items():
             lines += [f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {first}", *rest]
-        gaps, rows = int(np.isnan(self.values).sum()), sum(len(table.vertex) for table in self.tables)
+        blank, rows = np.isnan(self.values), sum(len(table.vertex) for table in self.tables)
         mark = "point" if self.tables[0].cells.decimal == "." else "comma"
         lines.append(
-            f"{rows:,} rows, {len(self.labels):,} series, {len(self.values) - gaps:,} readings "
-            f"with a decimal {mark}, {gaps:,} missing"
+            f"{rows:,} rows, {len(self.labels):,} series, {np.sum(~blank):,} readings "
+            f"with a decimal {mark}, {np.sum(blank & ~self.of_cells('fixed')):,} missing"
         )
         lines.append(f"series to fill: {self._series()}")
         if limited := np.count_nonzero(self.of_cells("side") * self.of_cells("fixed")):
-            lines.append(f"{limited:,} cell(s) such as <0.5 are kept, and taken to lie beyond their limit")
+            lines.append(
+                f"{limited:,} cell(s) such as <0.5 or T are kept, and taken to lie beyond their limit"
+            )
         return lines
+
+    def copied_blanks(self) -> list[str]:
+        """A line about the blanks that no fill will touch, if there are any."""
+        counts = sum((Counter(table.copied_blanks()) for table in self.tables), Counter[str]())
+        shown = ", ".join(f"{count:,} in {label}" for label, count in list(counts.items())[:10])
+        more = f" and {len(counts) - 10:,} more columns" * (len(counts) > 10)
+        way_out = "to fill those of numbers, name every column to fill with --value"
+        return [f"blanks in copied columns stay blank: {shown}{more}; {way_out}"] * bool(counts)
 
     def _series(self) -> str:
         parts, varying = self.labels.parts, self.labels.varying
@@ -130,7 +142,10 @@ class Readings:
         return f"{listed(parts[COLUMN].unique().tolist(), 20)} at {listed(places, 12)}"
 
     def warnings(self) -> list[str]:
-        found, times = [], self.tables[0].times
+        found, times = (
+            [line for table in self.tables for line in table.sheet.warnings][:5],
+            self.tables[0].times,
+        )
         if clashes := len(self.disputed_times):
             found.append(
                 f"{clashes:,} time(s) are repeated with different readings of one sensor; their mean is used"
@@ -147,7 +162,7 @@ class Readings:
 
 
 def read_readings(sources: Source | Sequence[Source], options: ReadOptions | None = None) -> Readings:
-    """Read wide or long tables from files, archives or DataFrames."""
+    """Read tables from files, archives or DataFrames."""
     options = options or ReadOptions()
     sheets = read_sheets(sources if isinstance(sources, list | tuple) else [sources], options)  # type: ignore[list-item]
     limits.check_cells(sum(sheet.body.size for sheet in sheets), "the files together")
@@ -157,7 +172,9 @@ def read_readings(sources: Source | Sequence[Source], options: ReadOptions | Non
             advance(1)
             return read_table(sheet, options_for(sheet, sheets, options))
 
-        return as_readings(read_each(read, sheets, [sheet.member for sheet in sheets]), options)
+        files = [list(own) for _, own in groupby(sheets, lambda sheet: sheet.file)]
+        tables = read_each(lambda own: read_worksheets(read, own), files, [own[0].member for own in files])
+    return as_readings([table for own in tables for table in own], options)
 
 
 def as_readings(tables: Sequence[Table], options: ReadOptions) -> Readings:

@@ -2,6 +2,7 @@
 
 import calendar
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations, takewhile
@@ -47,7 +48,7 @@ def join_tables(tables: Sequence[Table], options: ReadOptions) -> tuple[Labels, 
                 f"{tables[0].sheet.name} holds {one.description}, but {table.sheet.name} holds "
                 f"{other.description}; write both the same way" + ", or give --timezone" * other.in_seconds
             )
-    stems = [re.sub(r"(\.[A-Za-z]\w{0,6})?(\.gz)?$", "", table.sheet.name, count=1) for table in tables]
+    stems = _stems([table.sheet for table in tables])
     undated = [_PERIOD.sub("", stem).strip("-_. ") for stem in stems]
     together = _joined(tables, [""] * len(tables))
     if options.files == "periods" or sum(map(len, together[1])) == len(together[0]):
@@ -71,6 +72,17 @@ def join_tables(tables: Sequence[Table], options: ReadOptions) -> tuple[Labels, 
         "--files periods if they continue each other, or --files sensors if each is a sensor of its own",
         [{"files": "periods"}, {"files": "sensors"}],
     )
+
+
+def _stems(sheets: Sequence[Sheet]) -> list[str]:
+    """The files' names less their endings. A worksheet's title counts if its workbook has other tables."""
+    counts = Counter(sheet.file for sheet in sheets)
+    stems = [re.sub(r"(\.[A-Za-z]\w{0,6})?(\.gz)?$", "", sheet.file, count=1) for sheet in sheets]
+    if len(counts) == 1:
+        return [sheet.tab for sheet in sheets]
+    return [
+        stem + f" {sheet.tab}" * (counts[sheet.file] > 1) for stem, sheet in zip(stems, sheets, strict=True)
+    ]
 
 
 def _joined(tables: Sequence[Table], files: list[str]) -> tuple[Labels, list[Ints]]:
@@ -126,7 +138,7 @@ def _readings(table: Table, number: Ints) -> pd.DataFrame:
 
 def _overlap(one: Table, other: Table) -> float:
     """The share of the shorter one's span that the other covers too."""
-    first, second = one.times.values, other.times.values
+    first, second = (table.time if table.layout.across else table.times.values for table in (one, other))
     shared = min(first.max(), second.max()) - max(first.min(), second.min())
     return float(shared / (min(np.ptp(first), np.ptp(second)) or 1.0))
 

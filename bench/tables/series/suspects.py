@@ -29,6 +29,8 @@ class Screening:
     #: In time order, without the suspects.
     samples: Samples
     warnings: list[str]
+    #: The flags that would have the likely codes filled.
+    code_flags: list[str]
 
 
 def by_series(ordered: Samples) -> Samples:
@@ -38,11 +40,12 @@ def by_series(ordered: Samples) -> Samples:
 
 def screen(readings: Readings, spiky: Bools | None = None) -> Screening:
     """`spiky` marks the series in which a lone jump is normal, such as a direction."""
-    samples, warnings = by_series(readings.samples), []
+    samples, codes = by_series(readings.samples), {}
     coded = find_codes(samples)
     if coded.any() and not coded.all():
-        warnings += _code_warnings(readings, samples, coded)
+        codes = _code_warnings(readings, samples, coded)
         samples = samples[~coded]
+    warnings = list(codes.values())
     stuck = find_stuck(samples)
     if stuck.any():
         first, names = samples[stuck][:1], [readings.names[v] for v in np.unique(samples.vertex[stuck])]
@@ -58,11 +61,12 @@ def screen(readings: Readings, spiky: Bools | None = None) -> Screening:
             f"{spikes.sum():,} lone reading(s) lie far outside their sensor's range, such as "
             f"{first.value[0]:g} in {readings.place(first.vertex[0], first.time[0])}"
         )
-    return Screening(samples[~spikes].sorted(), warnings)
+    return Screening(samples[~spikes].sorted(), warnings, list(codes))
 
 
-def _code_warnings(readings: Readings, samples: Samples, coded: Bools) -> list[str]:
-    lines, parts = [], readings.labels.parts
+def _code_warnings(readings: Readings, samples: Samples, coded: Bools) -> dict[str, str]:
+    """A line for each code, by the flags that declare it."""
+    lines, parts = {}, readings.labels.parts
     varying = [part for part in readings.labels.varying if part.startswith((VARIABLE, COLUMN))]
     kinds = parts[varying[0]].tolist() if varying else readings.names
     for code in np.unique(samples.value[coded])[:10].tolist():
@@ -72,7 +76,7 @@ def _code_warnings(readings: Readings, samples: Samples, coded: Bools) -> list[s
         if (same & ~coded).any():  # Elsewhere it is a true reading.
             named = list(dict.fromkeys(kinds[vertex] for vertex in series))[:10]
             flags = " ".join("--missing " + _always_quoted(f"{name}={code:.12g}") for name in named)
-        lines.append(
+        lines[flags] = (
             f"{code:.12g} looks like a code for a gap in {listed([readings.names[v] for v in series], 5)} "
             f"({np.sum(coded & same):,} times); to fill those cells, give {flags}"
         )

@@ -1,5 +1,6 @@
 """The readings in a table's cells, with their gap codes, units and detection limits."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,57 +16,73 @@ from bench.tables.words import listed, quoted
 
 #: A column with more unknown words than this holds text, and not codes for gaps.
 _MOST_CODES = 12
+#: Some was there, but too little to measure.
+_TRACES = ("t", "tr", "tr.", "trace", "traces", "bdl", "<dl", "<lod", "<loq", "<mdl")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Values:
     """The arrays are (data rows, columns of readings)."""
 
-    #: NaN marks a gap. "<0.5" counts as half of its limit, and ">9" as its limit.
+    #: NaN marks a gap. "<0.5" counts as half of its limit, ">9" as its limit, and a trace as 0.
     number: Floats
-    #: Cells that are written back as they are, whatever is asked: "<0.5", or a series of words.
+    #: Cells that are always written back as they are: "<0.5", a trace, a series of words, or 30 February.
     fixed: Bools
     #: For gaps that the user declared, such as "<0.5": the limit, and -1 for below it or 1 for above.
     limit: Floats
     side: np.ndarray
     decimal: str
+    #: (columns,) a column may have another decimal mark than most.
+    commas: Bools
     #: What follows the numbers of each series, such as " °C".
     units: list[str]
 
-    def take(self, rows: Ints) -> "Values":
-        """These rows, with a row of gaps for -1."""
-        new = rows[:, None] < 0
+    def take(self, rows: Ints, axis: int = 0) -> "Values":
+        """These rows, or columns, with one of gaps for -1."""
+        new = np.expand_dims(rows < 0, 1 - axis)
         return replace(
             self,
-            number=np.where(new, np.nan, self.number[rows]),
-            fixed=self.fixed[rows] & ~new,
-            limit=self.limit[rows],
-            side=self.side[rows] * ~new,
+            number=np.where(new, np.nan, self.number.take(rows, axis)),
+            fixed=self.fixed.take(rows, axis) & ~new,
+            limit=self.limit.take(rows, axis),
+            side=self.side.take(rows, axis) * ~new,
+            commas=self.commas[rows] if axis else self.commas,
         )
 
 
 def read_values(
-    sheet: Sheet, columns: Sequence[int], vertex: Ints, options: ReadOptions, find: Callable[[str], Bools]
+    sheet: Sheet,
+    columns: Sequence[int],
+    vertex: Ints,
+    options: ReadOptions,
+    find: Callable[[str], Bools],
+    void: Bools,
 ) -> Values:
-    """`vertex` is each cell's series, and `find` gives the series that a name in NAME=CODE stands for."""
+    """`vertex` is each cell's series, and `find` gives the series that a name in NAME=CODE stands for.
+
+    `void` marks the cells that stand for no time at all.
+    """
     cells, n = Cells(sheet, columns), int(vertex.max()) + 1
     scoped = [(np.True_, options.missing)] + [
         (find(name)[vertex], [code])
         for name, _, code in (text.rpartition("=") for text in options.missing)
         if name
     ]
-    present = ~cells.blank[cells.which]
+    present = ~cells.blank[cells.which] & ~void
     for scope, codes in scoped:
         present &= ~(cells.matching(codes)[cells.which] & scope)
-    number, decimal = cells.values(present, options.decimal)
+    number, decimal, commas = cells.values(present, options.decimal)
+    number[np.broadcast_to(void, number.shape)] = np.nan
     units, stray = _units(cells, vertex, ~np.isnan(number), n)
-    words = (present & np.isnan(number)) | stray
+    trace = _traces(cells.matching(_TRACES)[cells.which] & present, number, vertex)
+    words = (present & np.isnan(number) & ~trace) | stray
     # In a long table, a series of words alone, such as on and off, is to be copied like a column of them.
     counted = np.bincount(vertex[~np.isnan(number)], minlength=n) > 0
     wordy = (~counted & (np.bincount(vertex[words], minlength=n) > 0) & counted.any())[vertex]
     wordy &= n > len(columns)
     if (words & ~wordy).any():
-        raise _unknown_words(cells, words & ~wordy, options)
+        runs_across = len(columns) > 1 and vertex[0, 0] == vertex[0, 1]
+        raise _unknown_words(cells, words & ~wordy, not options.value and not runs_across)
 
     single = np.array([dtype == np.float32 for dtype in sheet.body.dtypes])[list(columns)]
     side = cells.side[cells.which]
@@ -82,7 +99,21 @@ def read_values(
     if side.any():
         own, other = (cells.point, cells.comma) if decimal == "." else (cells.comma, cells.point)
         limit = np.where(np.isnan(own), other, own)[cells.which]
-    return Values(number=number, fixed=censored | wordy, limit=limit, side=side, decimal=decimal, units=units)
+    number[trace], side[trace] = 0.0, -1
+    fixed = censored | wordy | trace | void
+    return Values(
+        number=number, fixed=fixed, limit=limit, side=side, decimal=decimal, commas=commas, units=units
+    )
+
+
+def _traces(marked: Bools, number: Floats, vertex: Ints) -> Bools:
+    """The marked cells of the series that come close to zero. Elsewhere a T is an unknown word."""
+    if not marked.any():
+        return marked
+    known = number > -99  # Anything lower is a code for a gap.
+    ends = pd.Series(number[known]).groupby(vertex[known]).agg(["min", "max"])
+    near_zero = ends.index[(ends["min"] >= 0) & (ends["min"] <= ends["max"] / 2)]
+    return marked & np.isin(vertex, near_zero)
 
 
 def _units(cells: Cells, vertex: Ints, known: Bools, n: int) -> tuple[list[str], Bools]:
@@ -100,12 +131,23 @@ def _units(cells: Cells, vertex: Ints, known: Bools, n: int) -> tuple[list[str],
     return spellings[usual.to_numpy()].tolist(), stray
 
 
-def _unknown_words(cells: Cells, where: Bools, options: ReadOptions) -> UnsettledError:
+def _may_be_a_code(text: str) -> bool:
+    """A sentence is a note, and "about 5.8" is a reading."""
+    return text.isprintable() and len(text.split()) <= 2 and not re.search(r"(^|[\s~\u2248])[-+]?\d", text)
+
+
+def _is_another_record(cells: Cells, where: Bools) -> bool:
+    """Whether a row has no reading, but several words that stand nowhere else, as an event has."""
+    rare = where & (np.bincount(cells.which[where], minlength=len(cells.texts)) == 1)[cells.which]
+    return bool(((rare.sum(axis=1) > 1) & np.isnan(cells.roughly()).all(axis=1)).any())
+
+
+def _unknown_words(cells: Cells, where: Bools, may_ignore: bool) -> UnsettledError:
     sheet, found = cells.sheet, pd.unique(cells.which[where])
     words = list(dict.fromkeys(cells.texts[i] for i in found))
     columns = [cells.columns[i] for i in np.flatnonzero(where.any(axis=0))]
     others = f", nor is {listed(words[1:], 30)}" * (len(words) > 1)
-    proposals = [{"ignore": sheet.names(columns)}] * (len(columns) <= _MOST_CODES and not options.value)
+    proposals = [{"ignore": sheet.names(columns)}] * (len(columns) <= _MOST_CODES and may_ignore)
     if cells.numeric[found].any():
         # A reading in another unit, or with a remark, is no gap.
         unit = quoted(cells.unit[found[cells.numeric[found]][0]].strip())
@@ -114,7 +156,9 @@ def _unknown_words(cells: Cells, where: Bools, options: ReadOptions) -> Unsettle
             "Write them alike, or leave the column as it is with --ignore",
             proposals,
         )
-    codes = len(words) <= _MOST_CODES and all(word.isprintable() for word in words)
+    codes = (
+        len(words) <= _MOST_CODES and all(map(_may_be_a_code, words)) and not _is_another_record(cells, where)
+    )
     return UnsettledError(
         f"{cells.place(where)} is not a number{others}. Mend it, name it with --missing if it marks a gap, "
         f"or leave {sheet.labels(columns)} unfilled with --ignore",

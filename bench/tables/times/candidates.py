@@ -11,12 +11,15 @@ from bench.tables import words
 from bench.tables.formats.sheet import Sheet
 from bench.tables.series.columns import is_key_heading, numbers_in
 from bench.tables.times.dates import clock_seconds, match_stamp
-from bench.tables.times.parts import CLOCK_PARTS, named_parts
+from bench.tables.times.parts import CLOCK_PARTS, has_both_days, named_parts
 
 Columns = tuple[int, ...]
 _END = frozenset(("end", "ende", "fin", "stop", "to", "until", "bis"))
 #: Times are looked for among this many columns at either side of a very wide table.
 _SEARCHED = 500
+#: Of each sort of time. Each is checked against all the rows.
+_MOST_TRIED = 6
+_MOST_DATED = 20
 
 
 def combined(codes: Sequence[Ints], n_rows: int) -> Ints:
@@ -38,12 +41,15 @@ def evident_times(sheet: Sheet, kinds: dict[int, str]) -> list[Columns]:
         return words.is_called(heading, _END), not words.is_called_time(heading)
 
     dates, clocks = (sorted((c for c in columns if kinds[c] == kind), key=rank) for kind in ("date", "clock"))
+    dates = dates[:_MOST_DATED]
     timed = [column for column in dates if _has_clock(sheet, column)]
     numeric = [column for column in called if kinds[column] == "number"]
-    days = [c for c in dates if c not in timed] + [c for c in numeric if _holds_days(sheet, c)]
+    days = [c for c in dates if c not in timed] + [c for c in numeric if holds_days(sheet, c)]
     parts = named_parts(sheet, [c for c in columns if kinds[c] in ("number", "text") and c not in days])
     calendar = _leading(parts, ("year", "month", "day"))
     calendar = _leading(parts, ("year", "doy")) if len(calendar) < 3 and "doy" in parts else calendar
+    if len(calendar) == 1 and not dates:
+        calendar = max((_leading(parts, ("year", part)) for part in ("week", "quarter")), key=len)
 
     def with_clock(date: Columns) -> Columns:
         if clocks:
@@ -68,7 +74,7 @@ def evident_times(sheet: Sheet, kinds: dict[int, str]) -> list[Columns]:
         (c,) for c in named if not dated or (c in numeric and np.mean(numbers_in(sheet, c) >= 1e8) > 0.5)
     ]
     # A column with one date throughout tells when the file was made, if another has the times.
-    return sorted(found, key=lambda time: _count(sheet, time) == 1)
+    return sorted(found, key=lambda time: _count(sheet, time) == 1)[:_MOST_TRIED]
 
 
 def possible_times(sheet: Sheet, kinds: dict[int, str]) -> list[Columns]:
@@ -81,16 +87,17 @@ def possible_times(sheet: Sheet, kinds: dict[int, str]) -> list[Columns]:
     ][:1]
     first = [column for column in first if not words.is_called(sheet.headings[column], words.QUANTITY)]
     found = [time for column in numeric[:10] for time in _calendar_runs(sheet, column, numeric)]
-    return list(dict.fromkeys(found + [(column,) for column in named + first]))
+    return list(dict.fromkeys(found[:_MOST_TRIED] + [(column,) for column in named[:_MOST_TRIED] + first]))
 
 
 def _calendar_runs(sheet: Sheet, column: int, numeric: list[int]) -> list[Columns]:
     """A column of years or of dates as 20240331, with those after it that each add moments; longest first."""
     is_year = all(re.fullmatch(r"(1[89]|20)\d\d", text) for text in sheet.probe(column))
-    if not is_year and not _holds_days(sheet, column):
+    if not is_year and not holds_days(sheet, column):
         return []
-    runs: list[Columns] = [(column,)]
-    while (following := runs[0][-1] + 1) in numeric and len(runs[0]) < 6:
+    both = tuple(c for c in range(column, column + 4) if c in numeric)
+    runs: list[Columns] = [both, (column,)] if is_year and has_both_days(sheet, both) else [(column,)]
+    while (following := runs[0][-1] + 1) in numeric and len(runs[0]) < 7:
         constant = _count(sheet, (following,)) == 1
         if not constant and _count(sheet, (*runs[0], following)) == _count(sheet, runs[0]):
             break
@@ -115,7 +122,7 @@ def _has_clock(sheet: Sheet, column: int) -> bool:
     return any(clock_seconds(stamp) != 0 for stamp in map(match_stamp, texts) if stamp)
 
 
-def _holds_days(sheet: Sheet, column: int) -> bool:
+def holds_days(sheet: Sheet, column: int) -> bool:
     """As 20240331, or as a spreadsheet's serial under a heading of dates."""
     serial = words.is_called(sheet.headings[column], words.DATE)
     return all(

@@ -4,25 +4,27 @@ import calendar
 import datetime as dt
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bench.errors import InputError
 from bench.tables.choices import UnsettledError
+from bench.tables.times.periods import PERIOD, period_format, period_start, split_span
 
 EPOCH = dt.datetime(1970, 1, 1)
 DAY = 86_400
 
 _CLOCK = (
-    r"(?P<hour>\d+)(?P<mark>[:.])(?P<minute>[0-5]\d)(?:(?P=mark)(?P<second>[0-5]\d|60)(?P<fraction>[.,]\d+)?)?"
+    r"(?P<hour>\d{1,7})(?P<mark>[:.])(?P<minute>[0-5]\d)(?:(?P=mark)(?P<second>[0-5]\d|60)(?P<fraction>[.,]\d+)?)?"
     r"(?P<half> ?[AaPp]\.?[Mm]\.?)?(?P<zone> ?(?:(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|[A-Z]{1,5}|z))?"
 )
 _MONTH = "(?i:" + "|".join(name[:3] for name in calendar.month_name[1:]) + r")[A-Za-z]{0,6}\.?"
 _DATE = (
     r"(?:(?i:mon|tue|wed|thu|fri|sat|sun)[A-Za-z]*,? )?"
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?(?:[-/]|\. ?)\d\d?(?:[-/]|\. ?)(?:\d{4}|\d\d)"
-    r"|\d{4}[-/]\d\d|\d\d?/\d{4}"
+    r"|\d\d? \d\d? \d{4}|\d{4} \d\d? \d\d?(?![:.\d])"
+    rf"|\d{{4}}[-/]\d\d|\d\d?/\d{{4}}|{PERIOD}"
     rf"|\d\d?\.?[- /]?{_MONTH}[- /,]*(?:\d{{4}}|\d\d)|{_MONTH}[- ](?:\d\d?,?[- ])?\d{{4}}"
-    rf"|\d{{4}}[- ]{_MONTH}[- ]\d\d?"
+    rf"|\d{{4}}[- ]{_MONTH}(?:[- ]\d\d?)?|{_MONTH}-\d\d"
     r"|\d{8}(?=[ T_:]))"
 )
 _STAMP = re.compile(rf"(?P<date>{_DATE})?(?:(?P<joint>^|,? +|[Tt_:]){_CLOCK})?", re.ASCII)
@@ -31,18 +33,21 @@ _BASIC = re.compile(r"(\d{8}[T:_ ]\d\d)(\d\d)(\d\d)?(?=\D|$)")
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}
 _ZONES |= {"EEST": 3, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9}
 _ZONES |= {"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
+MONTH_NUMBERS = {name[:3].lower(): i for i, name in enumerate(calendar.month_name) if i}
+_MONTH_NAME, _NUMBER = re.compile(_MONTH), re.compile(r"\d+")
 _FIELDS = {"day-first": "dmY", "month-first": "mdY", "year-first": "Ymd"}
 
 
 def match_stamp(text: str) -> re.Match[str] | None:
     """A date, a clock time or both, in named parts."""
+    if len(text) < 4 or not _NUMBER.search(text):
+        return None
     if not text.isascii():
         text = " ".join(text.split())
-    if len(text) > 20 and text.count("/") == 1 and "T" in text:  # An ISO period counts from its start.
-        text = text.partition("/")[0]
+    text = split_span(text)[0]  # A period counts from its start.
     if text[:8].isdecimal():
         text = _BASIC.sub(lambda basic: ":".join(filter(None, basic.groups())), text)
-    stamp = _STAMP.fullmatch(text) if text else None
+    stamp = _STAMP.fullmatch(text)
     # By itself, 18.30 is a number.
     return None if stamp is None or (stamp["mark"] == "." and not stamp["date"]) else stamp
 
@@ -89,14 +94,9 @@ def date_format(text: str, order: str) -> str:
     """
     if text.isdecimal():
         return "%Y%m%d"
-    numbers = re.findall(r"\d+", text)
-    if re.search(_MONTH, text):
-        fields = "Yd" if len(numbers[0]) == 4 else "dY"
-    elif len(numbers[0]) == 4:
-        fields = "Ymd"
-    else:
-        fields = "mY" if len(numbers) == 2 else _FIELDS[order]
-    remaining = iter(fields)
+    if form := period_format(text):
+        return form
+    remaining = iter(_fields(_NUMBER.findall(text), bool(_MONTH_NAME.search(text)), order))
 
     def directive(token: re.Match[str]) -> str:
         if token[0].isdecimal():
@@ -108,19 +108,41 @@ def date_format(text: str, order: str) -> str:
     return re.sub(r"\d+|[A-Za-z]+", directive, text)
 
 
-def _midnight(text: str, order: str) -> float | None:
-    text = re.sub(r"(?i)sept\b", "Sep", text)
-    try:
-        return (dt.datetime.strptime(text, date_format(text, order)) - EPOCH).total_seconds()
-    except ValueError:
-        return None
+def _fields(numbers: list[str], named_month: bool, order: str) -> str:
+    """What each of a date's numbers is: Y, m or d."""
+    if len(numbers[0]) == 4 or len(numbers) == 1:
+        return "Yd" if named_month else "Ymd"
+    return "dY" if named_month else "mY" if len(numbers) == 2 else _FIELDS[order]
+
+
+def _midnights(text: str) -> list[float | None]:
+    """In Unix seconds, under each order of `_FIELDS`; None where that gives no date."""
+    numbers = [text[:4], text[4:6], text[6:]] if text.isdecimal() else _NUMBER.findall(text)
+    name = None if text.replace("-", "").isdecimal() else _MONTH_NAME.search(text)
+
+    def midnight(fields: str) -> float | None:
+        parts = dict(zip(fields, numbers, strict=False))
+        year = int(parts["Y"])
+        if len(parts["Y"]) <= 2:
+            year += 2000 if year < 69 else 1900
+        month = MONTH_NUMBERS[name[0][:3].lower()] if name else int(parts.get("m", 1))
+        if len(parts["Y"]) == 1 or len(parts.get("d", "")) > 2:
+            return None
+        try:
+            start = period_start(text) or dt.date(year, month, int(parts.get("d", 1)))
+        except ValueError:
+            return None
+        return float((start.toordinal() - EPOCH.toordinal()) * DAY)
+
+    orders = [_fields(numbers, bool(name), order) for order in _FIELDS]
+    return [midnight(orders[0])] * len(orders) if orders[0] == orders[1] else list(map(midnight, orders))
 
 
 def read_dates(
     texts: Sequence[str], order: str | None, place: Callable[[str], str]
 ) -> tuple[dict[str, float], str, bool]:
     """Each date's midnight in Unix seconds, the order of its fields, and whether that order mattered."""
-    readings = {name: [_midnight(text, name) for text in texts] for name in _FIELDS}
+    readings = dict(zip(_FIELDS, zip(*map(_midnights, texts), strict=True), strict=True))
     mattered = (
         readings["day-first"] != readings["month-first"] or readings["day-first"] != readings["year-first"]
     )
@@ -147,7 +169,10 @@ def read_dates(
                     f"{place(text)} could be {first} or {second}; settle it with {flags}",
                     [{"dates": name} for name in possible],
                 )
-    return dict(zip(texts, valid[possible[0]], strict=True)), possible[0], mattered
+    days = valid[possible[0]]
+    if re.fullmatch(rf"{_MONTH}-\d\d", texts[0]) and sorted(days) not in (days, days[::-1]):
+        raise InputError(f"{place(texts[0])} could be a month or a day; write the year in full")
+    return dict(zip(texts, days, strict=True)), possible[0], mattered
 
 
 @dataclass(frozen=True)
@@ -170,7 +195,7 @@ class Spelling:
         stamps = [stamp for stamp in map(match_stamp, texts) if stamp]
         fullest = max(stamps, key=lambda s: (bool(s["hour"]), bool(s["second"]), len(s["fraction"] or "")))
         dates = [stamp["date"] for stamp in stamps if stamp["date"]]
-        padded = not any(re.search(r"(?<!\d)\d(?!\d)", date) for date in dates)
+        padded = not any(re.search(r"(?<![\dQq])\d(?!\d)", date) for date in dates)
         early = [stamp["hour"] for stamp in stamps if stamp["hour"] and int(stamp["hour"]) < 10]
         return cls(
             date=date_format(max(dates, key=len), order) if dates else "",
@@ -187,9 +212,9 @@ class Spelling:
     def spell(self, wall: float, offset: float) -> str:
         """`wall` is the local time, in seconds since 1970 or, with no date, since midnight."""
         moment = EPOCH + dt.timedelta(seconds=wall)
-        date = moment.strftime(self.date)
+        date = moment.strftime(self.date.replace("%q", str((moment.month + 2) // 3)))
         if not self.padded_date:
-            date = re.sub(r"(?<!\d)0(?=\d\D)", "", date)
+            date = re.sub(r"(?<!\d)0(?=\d\D)|(?<=[MW])0", "", date)
         if not self.fields:
             return date
         hour = moment.hour if self.date else int(wall // 3600)
@@ -204,6 +229,11 @@ class Spelling:
         if self.fraction:
             clock += f"{self.fraction[0]}{moment.microsecond:06d}000"[: len(self.fraction)]
         return date + self.joint + clock + half + self._zone(offset)
+
+    def shows(self, wall: float) -> bool:
+        """Whether its date tells this day, as that of a month or a quarter tells only the first."""
+        day = wall - wall % DAY
+        return "%d" in self.date or _midnights(replace(self, fields=0).spell(day, 0.0))[0] == day
 
     def _zone(self, offset: float) -> str:
         own = zone_offset(self.zone)

@@ -12,14 +12,18 @@ from bench.errors import InputError
 from bench.samples import Floats
 from bench.tables import words
 from bench.tables.formats.sheet import Sheet
+from bench.tables.series.columns import numbers_in
 from bench.tables.series.numbers import Cells, read_numbers, spell_number
-from bench.tables.times.dates import DAY, Spelling, clock_seconds, match_stamp
+from bench.tables.times.dates import DAY, MONTH_NUMBERS, Spelling, clock_seconds, is_zone, match_stamp
+from bench.tables.times.times import month_starts
 
 #: From seconds, the new cells of each column.
 PartSpeller = Callable[[Floats], list[Any]]
 
 _HEADINGS = {
     "year": "year yr yy yyyy jahr ano annee anno jaar",
+    "quarter": "quarter qtr quartal trimestre",
+    "week": "week wk isoweek weekofyear epiweek woche semaine semana",
     "month": "month mo mon mm monat mes mois mese maand",
     "day": "day dy dd da dayofmonth tag dia jour giorno dag",
     "doy": "doy dayofyear yday jday julianday julian jd",
@@ -29,8 +33,7 @@ _HEADINGS = {
 }
 _PART_OF = {heading: part for part, headings in _HEADINGS.items() for heading in headings.split()}
 _RANGES = {"year": (0, 2999), "month": (1, 12), "day": (1, 31), "doy": (0, 367), "hour": (0, 240_000)}
-_RANGES |= {"minute": (0, 60), "second": (0, 61)}
-_MONTHS = {name[:3].lower(): i for i, name in enumerate(calendar.month_name) if i}
+_RANGES |= {"minute": (0, 60), "second": (0, 61), "quarter": (1, 4), "week": (1, 53)}
 CLOCK_PARTS = ("hour", "minute", "second")
 
 
@@ -41,21 +44,63 @@ def named_parts(sheet: Sheet, columns: Sequence[int]) -> dict[str, int]:
         bare = words.words_of(re.sub(r"[(\[].*", "", sheet.headings[column]))
         name = "".join(word for word in bare if word not in ("utc", "gmt", "lst", "local"))
         part = "minute" if name == "mm" and "month" in found else _PART_OF.get(name)
+        if part is None and "year" in found and (is_zone(sheet.headings[column]) or (bare and not name)):
+            part = "hour"  # A time of day is often headed by its zone.
         if part is not None and part not in found:
             value = _month_names(sheet, column) if part == "month" else None
-            value = Cells(sheet, [column]).roughly()[:, 0] if value is None else value
+            value = numbers_in(sheet, column) if value is None else value
             part = "doy" if part == "day" and np.mean(value > 31) > 0.1 else part
             if np.mean((value >= _RANGES[part][0]) & (value <= _RANGES[part][1])) > 0.9:
                 found[part] = column
     if "day" in found and "month" not in found and "doy" not in found:
         found["doy"] = found.pop("day")
+    if "month" in found or "doy" in found:  # Beside these, a week or a quarter only describes the date.
+        found = {part: column for part, column in found.items() if part not in ("week", "quarter")}
     return {part: found[part] for part in _HEADINGS if part in found}
+
+
+def divides_a_day(sheet: Sheet, column: int) -> bool:
+    """Whether it numbers a day's hours, half hours or quarters, or steps evenly in digits as in 1830."""
+    seen = np.unique(numbers_in(sheet, column))
+    if len(seen) < 8 or not np.isin(seen, np.arange(2401)).all():
+        return False
+    if seen[-1] < 100:
+        return len(seen) in (24, 48, 96) and seen[-1] <= len(seen)
+    steps = np.diff(seen // 100 * 60 + seen % 100)
+    # Stations numbered from 101 step evenly too, but not on from 159 to 200.
+    spans_hours = seen[0] // 100 < seen[-1] // 100 and steps.max() < 4 * steps.min()
+    return bool(spans_hours and (seen % 100 < 60).all() and np.mean(steps == steps.min()) > 0.8)
+
+
+def has_both_days(sheet: Sheet, columns: Sequence[int]) -> bool:
+    """Whether these begin with a year, a day of the year, and the month and day that say the same."""
+    if len(columns) < 4:
+        return False
+    year, doy, month, day = Cells(sheet, columns[:4]).roughly().T
+    return bool((_midnights(year, month, day) - _midnights(year, 1, 1) == (doy - 1) * DAY).all())
+
+
+def _midnights(year: Floats, month: Any, day: Any) -> Floats:
+    """In Unix seconds, and NaN for what is no date."""
+    year, month, day = np.broadcast_arrays(year, month, day)
+    valid = (
+        np.isin(year, np.arange(1, 10_000))
+        & np.isin(month, np.arange(1, 13))
+        & np.isin(day, np.arange(1, 32))
+    )
+    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
+    seconds = month_starts(months) + (day - 1) * DAY
+    return np.where(valid & (seconds < month_starts(months + 1)), seconds, np.nan)
 
 
 def split_parts(sheet: Sheet, columns: Sequence[int]) -> tuple[dict[str, int], list[int]]:
     """The columns of the date by their part, and those of the time of day. With no headings, order tells."""
     named = named_parts(sheet, columns)
     date = {part: column for part, column in named.items() if part in ("month", "day", "doy")}
+    if len(columns) == 2 and list(named) in (["year", "quarter"], ["year", "week"]):
+        return named, []
+    if has_both_days(sheet, columns):
+        return dict(zip(("year", "doy", "month", "day"), columns, strict=False)), list(columns[4:])
     if "year" in named and len(named) == len(columns):
         columns = list(named.values())
     elif "year" not in named and columns[0] in date.values() and date.keys() != {"month"}:
@@ -72,7 +117,7 @@ def split_parts(sheet: Sheet, columns: Sequence[int]) -> tuple[dict[str, int], l
 
 def _month_names(sheet: Sheet, column: int) -> Floats | None:
     which, texts = sheet.texts(column)
-    months = [_MONTHS.get(text[:3].lower(), np.nan) for text in texts]
+    months = [MONTH_NUMBERS.get(text[:3].lower(), np.nan) for text in texts]
     return None if np.isnan(months).all() else np.array(months, dtype=float)[which]
 
 
@@ -102,18 +147,24 @@ def read_calendar(sheet: Sheet, parts: dict[str, int]) -> tuple[Floats, PartSpel
     leap = np.any((value.get("month") == 2) & (value.get("day") == 29))
     year = value.get("year", np.full(len(sheet.data_rows), 1972.0 if leap else 1973.0))
     century = np.where(year < 100, np.where(year < 69, 2000, 1900), 0)
-    fields = {"year": year + century, "month": value.get("month", 1), "day": value.get("day", 1)}
-    start = pd.to_datetime(pd.DataFrame(fields), errors="coerce").to_numpy()
-    seconds = (start - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    doy = value.get("doy", np.ones(1))
+    month = 3 * value["quarter"] - 2 if "quarter" in parts else value.get("month", 1)
+    seconds = _midnights(year + century, month, value.get("day", 1))
+    if "week" in parts:  # The first is the one that holds 4 January. 1970 began on a Thursday.
+        seconds += 3 * DAY - (seconds + 6 * DAY) % (7 * DAY) + (value["week"] - 1) * 7 * DAY
+    doy = np.ones(1) if "month" in parts else value.get("doy", np.ones(1))
     fractional = bool((doy % 1 > 0).any())
 
     def speller(wall: Floats) -> list[Any]:
         new = pd.DatetimeIndex(np.floor(wall).astype("datetime64[s]"))
-        coarse = "month" if "day" not in parts and "doy" not in parts else "day"
-        if not fractional and ((wall % DAY).any() or (coarse == "month" and (new.day != 1).any())):
-            raise InputError(f"the time columns cannot show less than one {coarse}; use a longer step")
-        values = {"year": new.year % 100 if century.any() else new.year, "month": new.month, "day": new.day}
+        coarse = next(part for part in ("day", "doy", "week", "month", "quarter", "year") if part in parts)
+        starts = {"week": new.day_of_week == 0, "month": new.day == 1, "quarter": new.is_quarter_start}
+        if not fractional and ((wall % DAY).any() or not np.all(starts.get(coarse, True))):
+            unit = coarse.replace("doy", "day")
+            raise InputError(f"the time columns cannot show less than one {unit}; use a longer step")
+        iso = new.isocalendar()
+        years = iso["year"] if "week" in parts else new.year
+        values = {"year": years % 100 if century.any() else years, "month": new.month, "day": new.day}
+        values |= {"quarter": new.quarter, "week": iso["week"]}
         values["doy"] = new.day_of_year + wall % DAY / DAY
         if "year" not in parts:
             values["doy"] = (wall - seconds[0]) / DAY + 1

@@ -17,7 +17,8 @@ from bench.tables.series.numbers import is_missing, is_number, read_numbers, spe
 from bench.tables.times import dates
 from bench.tables.times.dates import DAY, EPOCH, Spelling
 from bench.tables.times.parts import read_calendar, read_clock, round_days, split_parts
-from bench.tables.times.times import Times
+from bench.tables.times.periods import split_span
+from bench.tables.times.times import Times, month_starts, months_of
 from bench.tables.times.zones import local_offsets
 from bench.tables.words import quoted
 
@@ -25,6 +26,7 @@ _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 #: Spreadsheets count days from 1899-12-30. Only 1927 to 2119 is taken so: small numbers count other things.
 _SERIAL_1970, _SERIALS = 25_569, (10_000, 80_000)
+_EARLIEST, _LATEST = ((moment - EPOCH).total_seconds() for moment in (dt.datetime.min, dt.datetime.max))
 
 
 def parse_times(sheet: Sheet, columns: Sequence[int], options: ReadOptions, series: Ints) -> Times:
@@ -50,7 +52,11 @@ def parse_times(sheet: Sheet, columns: Sequence[int], options: ReadOptions, seri
         offsets = local_offsets(times.values, options.timezone, series, place)
         times = replace(times, values=times.values - offsets, offsets=offsets, zone=options.timezone)
         times = replace(times, description=f"{times.description} in {options.timezone}")
-    return replace(times, values=times.values.round(6)) if times.in_seconds else times
+    if not times.in_seconds:
+        return times
+    if (beyond := (times.values < _EARLIEST) | (times.values >= _LATEST)).any():
+        raise InputError(f"{place(int(np.argmax(beyond)))} lies outside the years 1 to 9999; mend it")
+    return replace(times, values=times.values.round(6))
 
 
 def _row_numbers(n: int) -> Times:
@@ -86,6 +92,8 @@ def _moments(seconds: Floats) -> pd.DatetimeIndex:
 
 
 def _stored(cells: pd.Series) -> Times:
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        return _periods(cells)
     if not isinstance(cells.dtype, np.dtype | pd.DatetimeTZDtype):
         cells = pd.Series(pd.DatetimeIndex(cells.tolist()))
     zone = cells.dt.tz
@@ -96,6 +104,18 @@ def _stored(cells: pd.Series) -> Times:
 
     values = _seconds(cells if zone is None else cells.dt.tz_convert(None))
     return Times(values=values, in_seconds=True, description="timestamps", speller=speller, zone=zone)
+
+
+def _periods(cells: pd.Series) -> Times:
+    def speller(wall: Floats, _: Floats) -> list[Any]:
+        periods = _moments(wall).to_period(cells.dt.freq)
+        if periods.has_duplicates:
+            raise InputError(f"periods of {periods.freqstr} cannot show so short a step; use a longer one")
+        return [periods]
+
+    return Times(
+        values=_seconds(cells.dt.start_time), in_seconds=True, description="periods", speller=speller
+    )
 
 
 def _numeric(sheet: Sheet, column: int, options: ReadOptions) -> Times:
@@ -193,6 +213,8 @@ def _written(sheet: Sheet, columns: Sequence[int], options: ReadOptions, series:
         which, texts = sheet.texts(column)
         if len(columns) == 2 and column == columns[0]:
             texts = [f"{text} 00:00" if text.isdecimal() else text for text in texts]
+        if split_span(texts[0])[1] == "-" and len({text[-5:] for text in texts}) <= 2 < len(texts):
+            texts = [text.replace("-", " -") for text in texts]  # Offsets from UTC, and not ends.
 
         def place(text: int, column: int = column, which: Ints = which) -> str:
             return sheet.place(int(np.argmax(which == text)), column)
@@ -232,15 +254,36 @@ def _written(sheet: Sheet, columns: Sequence[int], options: ReadOptions, series:
     zoned = not np.isnan(offsets).any()
     examples = [sheet.cells(column).iloc[0] for column in columns]
     kind = f"{order} dates" if mattered else "dates" if any(s.date for s in spellings) else "times of day"
+
+    def speller(new: Floats, offset: Floats) -> list[Any]:
+        return _with_ends(lambda moments: _spell_columns(spellings, examples, moments, offset), new, texts[0])
+
     return Times(
         values=wall - offsets if zoned else wall,
         in_seconds=True,
         description=kind + " with time zones" * zoned,
-        speller=lambda new, offset: _spell_columns(spellings, examples, new, offset),
+        speller=speller,
         offsets=offsets if zoned else None,
         zone=options.timezone if zoned and np.ptp(offsets) > 0 else None,
         date_order=order if mattered else None,
     )
+
+
+def _with_ends(spell: Callable[[Floats], list[Any]], wall: Floats, example: str) -> list[Any]:
+    """Where times are written as a start and an end, each new one lasts until the next begins."""
+    cells, (start, joint, end) = spell(wall), split_span(example)
+    if not joint or len(wall) < 2:
+        return cells
+    distinct = np.unique(wall)
+    last = 2 * distinct[-1] - distinct[-2]
+    if (_moments(distinct).day == 1).all():
+        last = month_starts(months_of(np.array([last + 15 * DAY])))[0]
+    following = np.append(distinct[1:], last)[np.searchsorted(distinct, wall)]
+    # A span of whole days names its last day.
+    ends = spell(following - DAY * (":" not in start))[-1]
+    if ":" in end and not dates.is_date(end):
+        ends = [text[-len(end) :] for text in ends]
+    return [*cells[:-1], [f"{one}{joint}{other}" for one, other in zip(cells[-1], ends, strict=True)]]
 
 
 def _split(texts: list[str], place: Callable[[int], str]) -> tuple[list[str], Floats, list[str]]:
@@ -274,7 +317,7 @@ def _spell_columns(spellings: list[Spelling], examples: list[Any], wall: Floats,
         else:
             fraction = max(spelling.fraction, "." + "0" * digits if digits else "", key=len)
             spelling = replace(spelling, fields=max(spelling.fields, fields), fraction=fraction)
-        if spelling.date and "%d" not in spelling.date and (_moments(wall).day != 1).any():
+        if spelling.date and not all(map(spelling.shows, own.tolist())):
             spelling = replace(spelling, date="%Y-%m-%d")
         moments = zip(own.tolist(), offset.tolist(), strict=True)
         columns.append([_cell(spelling, example, *moment) for moment in moments])

@@ -6,11 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from bench.samples import Floats
+from bench.samples import Floats, Ints
 from bench.tables.times.zones import offsets_in
 
 #: From local times and their offsets, the new cells of each time column.
 Speller = Callable[[Floats, Floats], list[Any]]
+
+
+def month_starts(months: Ints) -> Floats:
+    """In Unix seconds, of months that are counted from January 1970."""
+    return months.astype("datetime64[M]").astype("datetime64[s]").astype(float)
+
+
+def months_of(seconds: Floats) -> Ints:
+    return np.floor(seconds).astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,6 +36,8 @@ class Times:
     date_order: str | None = None
     #: What a step with no unit counts, where the times are numbers on a calendar: days, for serials.
     bare_unit: float | None = None
+    #: When the months begin, which differs in a climate model's calendar.
+    month_starts: Callable[[Ints], Floats] = month_starts
 
     @property
     def is_zoned(self) -> bool:
