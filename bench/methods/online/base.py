@@ -1,6 +1,7 @@
 """What the online methods share: input checks, replaying samples in time order, and prequential tuning."""
 
 import math
+import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bench.errors import ConvergenceError, InputError
-from bench.graphs import Adjacency, as_adjacency
+from bench.graphs import Adjacency
 from bench.imputer import OnlineImputer
 from bench.methods.base import CheckedImputer
 from bench.progress import progress
@@ -23,19 +24,36 @@ _TUNING_SAMPLES = 3000
 _BLOWN_UP = 1e3
 #: A limit replaces the end of a range if it adds less than this share to the error.
 _NO_WORSE = 1e-3
+#: A tuned rate stays within this share of the stable limit, at which an error would echo for ever.
+_MARGIN = 0.9
+#: A method with a rate searches it in this range, as a share of its stable limit.
+RATE_SHARES = Range(0.002, _MARGIN, 3)
 #: About how often a search tries each setting, for showing progress.
 _TRIES = 50
 
 
-class Sequential(CheckedImputer, OnlineImputer):
+class MayStartEmpty(CheckedImputer):
+    """An online method may be fitted before its first sample has arrived."""
+
+    def fit(self, observed: Samples, graph: Any = None) -> Self:
+        if not isinstance(observed, Samples) or len(observed):
+            return super().fit(observed, graph)
+        adjacency = self._checked(Samples([0], [0.0], [0.0]), graph)
+        self._n_vertices = None
+        self._fit(observed, adjacency)
+        self._n_vertices = adjacency.shape[0]
+        return self
+
+
+class Sequential(MayStartEmpty, OnlineImputer):
     """A subclass sees values less a fixed offset, so that its zero state is a sensible first guess."""
 
     #: Values beyond the end of a setting's range at which there is nothing more to search, such as no decay.
     _limits: ClassVar[dict[str, float]] = {}
 
     def __init__(self, **given: float | None) -> None:
-        self._given = given
-        self._settings = {name: value for name, value in given.items() if value is not None}
+        self._given = {name: value for name, value in given.items() if value is not None}
+        self._settings = dict(self._given)
         self._at_edge: tuple[str, ...] = ()
         self._tuned = False
         self._tuned_offset: float | None = None
@@ -65,12 +83,6 @@ class Sequential(CheckedImputer, OnlineImputer):
         if len(gain) and gain.mean() <= gain.std() / math.sqrt(len(gain)):
             vars(self).update(vars(honest))
 
-    def fit(self, observed: Samples, graph: Any = None) -> Self:
-        if isinstance(observed, Samples) and len(observed) == 0:
-            self._fit(observed, as_adjacency(graph))
-            return self
-        return super().fit(observed, graph)
-
     def update(self, vertex: int, time: float, value: float) -> None:
         if not (0 <= vertex < (self._n_vertices or 0) and math.isfinite(time + value)):
             self._queries(vertex, time)
@@ -96,6 +108,10 @@ class Sequential(CheckedImputer, OnlineImputer):
     def _ranges(self, gap: float, span: float, adjacency: Adjacency) -> dict[str, Range]:
         return {}
 
+    def _stable_limit(self, settings: dict[str, float], adjacency: Adjacency) -> float:
+        """The largest `rate` at which no update can magnify an error, given the other settings."""
+        return math.inf
+
     def _learn_all(self, arrivals: Samples) -> Floats:
         """`_learn` for each sample in turn. A subclass may compile the loop."""
         return np.array([self._learn(*sample) for sample in _one_by_one(arrivals)])
@@ -104,44 +120,49 @@ class Sequential(CheckedImputer, OnlineImputer):
         return ConvergenceError(f"{type(self).__name__} diverged at time {time:g}; lower its step size")
 
     def _tune(self, train: Samples, adjacency: Adjacency) -> None:
+        self._warn_of_rate(adjacency)
         self._choose(train, adjacency)
         self._tuned, self._tuned_offset, self._n_vertices = True, float(train.value.mean()), None
 
     def _fit(self, observed: Samples, adjacency: Adjacency) -> None:
+        self._warn_of_rate(adjacency)
         if not self._tuned:
             self._choose(observed, adjacency)
+        self._keep_rate_stable(adjacency)
         self._offset = float(observed.value.mean()) if len(observed) else self._tuned_offset
         self._replay(self._arrivals(observed, self._offset or 0.0), adjacency)
-        self._n_vertices = adjacency.shape[0]
 
     def _choose(self, train: Samples, adjacency: Adjacency) -> None:
         """Minimise the error of predicting each sample before learning it, after a burn-in."""
-        self._cadence, span = 1.0, 1.0
+        self._cadence, span, whole = 1.0, 1.0, adjacency
         if len(train):
             gap, step = typical_gap(train), grid_step(train.time)
             self._cadence = step if step and gap <= 12 * step else gap
             span = max(float(np.ptp(train.time)), self._cadence)
             if self._scored_after is None:
                 train, adjacency = bounded_part(train, adjacency, _TUNING_SAMPLES)
-        given = {name: value for name, value in self._given.items() if value is not None}
+        given = self._given
         ranges = {
             name: one
             for name, one in self._ranges(self._cadence, span, adjacency).items()
             if name not in given
         }
         if not ranges or not len(train):
-            self._settings = given | {name: one.at(0.5) for name, one in ranges.items()}
+            self._settings = self._with_given({name: one.at(0.5) for name, one in ranges.items()}, whole)
             return
         if self._scored_after is None:
             arrivals, burn_in = self._arrivals(train, train.value.mean()), len(train) // 2
         else:
             burn_in = int(np.sum(train.time <= self._scored_after))
             arrivals = train.with_values(train.value - train.value[:burn_in].mean())
+        can_be_stable = not self._is_unstable(self._limits | given, adjacency)
         with progress("tuning", _TRIES * len(ranges)) as advance:
 
             def loss(values: dict[str, float]) -> float:
-                self._settings = given | values
+                self._settings = self._with_given(values, adjacency)
                 advance(1)
+                if can_be_stable and self._is_unstable(self._settings, adjacency):
+                    return math.inf  # The given rate is stable, but not with these settings.
                 return float(np.sum(self._replay(arrivals, adjacency)[burn_in:] ** 2))
 
             choice = minimise(loss, ranges, resolution=1.2)
@@ -152,7 +173,36 @@ class Sequential(CheckedImputer, OnlineImputer):
                     if loss(at_limit) <= (1 + _NO_WORSE) * choice.loss:
                         values = at_limit
                         at_edge.remove(name)
-        self._settings, self._at_edge = given | values, tuple(at_edge)
+        if "rate" in at_edge and values["rate"] > RATE_SHARES.at(0.5):
+            at_edge.remove("rate")  # There is nothing to search beyond the stable limit.
+        self._settings, self._at_edge = self._with_given(values, adjacency), tuple(at_edge)
+        self._keep_rate_stable(whole)
+
+    def _with_given(self, searched: dict[str, float], adjacency: Adjacency) -> dict[str, float]:
+        """All the settings, from a point of the search, whose rate is a share of the stable limit."""
+        settings = self._given | searched
+        if "rate" in searched:
+            settings["rate"] *= self._stable_limit(settings, adjacency)
+        return settings
+
+    def _keep_rate_stable(self, adjacency: Adjacency) -> None:
+        """A rate that was tuned on a part of this graph, or on another, may be too high for it."""
+        if "rate" in self._settings and "rate" not in self._given:
+            highest = _MARGIN * self._stable_limit(self._settings, adjacency)
+            self._settings["rate"] = min(self._settings["rate"], highest)
+
+    def _is_unstable(self, settings: dict[str, float], adjacency: Adjacency) -> bool:
+        """Whether the user's rate is beyond its limit under these settings."""
+        return "rate" in self._given and self._given["rate"] > self._stable_limit(settings, adjacency)
+
+    def _warn_of_rate(self, adjacency: Adjacency) -> None:
+        if self._is_unstable(loosest := self._limits | self._given, adjacency):
+            warnings.warn(
+                f"rate={self._given['rate']:g} is above {self._stable_limit(loosest, adjacency):.4g}, the "
+                f"largest at which {type(self).__name__} is stable with this graph and these settings. "
+                "It may diverge; lower the rate, or leave it to be tuned",
+                stacklevel=1,
+            )
 
     def _arrivals(self, samples: Samples, offset: float) -> Samples:
         """In time order; those of one moment in a random order, as on a stream."""

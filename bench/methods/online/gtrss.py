@@ -9,7 +9,7 @@ import numpy as np
 from bench.errors import TooLargeError, require_number
 from bench.graphs import Adjacency
 from bench.kernels import Spectrum
-from bench.methods.online.base import Sequential
+from bench.methods.online.base import RATE_SHARES, Sequential
 from bench.samples import Floats, Ints, Samples
 from bench.tuning.search import Range
 
@@ -90,11 +90,15 @@ class OnlineGTRSS(Sequential):
     def _ranges(self, gap: float, span: float, adjacency: Adjacency) -> dict[str, Range]:
         degree = float(adjacency.sum()) / adjacency.shape[0] or 1.0
         return {
-            "rate": Range(0.003, 3.0, 3),
+            "rate": RATE_SHARES,
             "smoothing": Range(1e-5, 100.0, 3),
             "alpha": Range(1e-5 * degree, 10 * degree),
             "beta": Range(0.1, 10.0),
         }
+
+    def _stable_limit(self, settings: dict[str, float], adjacency: Adjacency) -> float:
+        """An update multiplies f by I - rate (m + smoothing S), where m and S both have norm 1."""
+        return 2 / (1 + settings["smoothing"])
 
     def _start(self, adjacency: Adjacency) -> None:
         n, settings = adjacency.shape[0], self._settings

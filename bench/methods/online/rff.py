@@ -10,7 +10,7 @@ from scipy import sparse
 from bench.errors import InputError, require_choice, require_memory, require_number
 from bench.graphs import Adjacency
 from bench.kernels import Spectrum, SquaredLinear
-from bench.methods.online.base import Sequential
+from bench.methods.online.base import RATE_SHARES, Sequential
 from bench.samples import Floats, Ints, Samples
 from bench.tuning.search import Range
 
@@ -89,7 +89,8 @@ class OnlineRFF(Sequential):
     p_v is zero beyond v's neighbours, so an update reads and writes only their weights. Whatever is None
     is tuned.
 
-    update_rule "sgd": the paper's c <- (1 - decay) c + rate e p_v (x) z(t), for the error e.
+    update_rule "sgd": the paper's c <- (1 - decay) c + rate e p_v (x) z(t), for the error e. It is
+        stable on every stream for a rate of up to (2 - decay) / max |p_v|^2, and a tuned rate is below that.
     update_rule "rls": recursive least squares with ridge `mu`, keeping one covariance for each vertex,
     which moves a share `forgetting` of the way back to the prior at each use.
     gamma: the time kernel is exp(-d^2 / gamma), estimated by this many `features`.
@@ -136,18 +137,30 @@ class OnlineRFF(Sequential):
         ranges = {"gamma": Range(2 * gap**2, 2 * (1000 * span) ** 2, 5)}
         if self._rls:
             return ranges | {"mu": Range(1e-8, 100.0, 3), "forgetting": Range(1e-6, 0.9, 2)}
-        return ranges | {"rate": Range(0.01, 6.0, 2), "decay": Range(1e-10, 0.1)}
+        return ranges | {"rate": RATE_SHARES, "decay": Range(1e-10, 0.1)}
 
-    def _start(self, adjacency: Adjacency) -> None:
-        n = adjacency.shape[0]
+    def _stable_limit(self, settings: dict[str, float], adjacency: Adjacency) -> float:
+        """An update multiplies c by (1 - decay) I - rate h h^T, for the feature h = p_v (x) z(t).
+
+        Along h that is 1 - decay - rate |h|^2, which must not fall below -1; and |h| = |p_v|, as |z| = 1.
+        """
+        self._use_graph(adjacency)
+        return (2 - settings["decay"]) / self._largest_square
+
+    def _use_graph(self, adjacency: Adjacency) -> None:
         if adjacency is not self._graph:
             root = (
-                sparse.eye_array(n, format="csr")
+                sparse.eye_array(adjacency.shape[0], format="csr")
                 if self._kernel.floor == 1
                 else self._kernel.root(Spectrum(adjacency))
             )
             rows = (np.split(part, root.indptr[1:-1]) for part in (root.indices.astype(np.intp), root.data))
             self._graph, self._root, self._rows = adjacency, root, list(zip(*rows, strict=True))
+            self._largest_square = float(root.power(2).sum(axis=1).max())
+
+    def _start(self, adjacency: Adjacency) -> None:
+        self._use_graph(adjacency)
+        n = adjacency.shape[0]
         self._features = FourierFeatures(self._settings["gamma"], self._count, self.seed)
         # The weights are `_shrink` times these, so that decay touches one number and not every vertex.
         self._weights, self._shrink = np.zeros((n, self._count)), 1.0

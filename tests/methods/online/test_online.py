@@ -1,6 +1,11 @@
+import warnings
+from itertools import combinations
+
 import networkx as nx
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.signal import lfilter
 from statsmodels.tsa.arima.model import ARIMA
 
@@ -85,8 +90,59 @@ def test_online_gtrss_by_hand():
 
 @pytest.mark.parametrize("model", [OnlineRFF(8.0, 50.0, 0.0), OnlineGTRSS(50.0, 1.0, 0.1, 1.0)])
 def test_divergence_is_an_error(model):
-    with pytest.raises(ConvergenceError, match="diverged"):
+    with pytest.warns(UserWarning, match="may diverge"), pytest.raises(ConvergenceError, match="diverged"):
         model.fit(STREAM, PATH)
+
+
+@pytest.mark.parametrize(
+    ("make", "limit"),
+    [
+        (lambda rate: OnlineRFF(1e40, rate, 0.1), 1.9 / (ROOT[0] @ ROOT[0])),
+        (lambda rate: OnlineIsolated(1e40, rate, 0.0), 2.0),
+        (lambda rate: OnlineGTRSS(rate, 0.0, 0.1, 1.0), 2.0),
+    ],
+)
+def test_the_warning_begins_at_the_rate_where_errors_begin_to_grow(make, limit):
+    at_one_end = Samples(np.zeros(1000), np.arange(1000), np.arange(1000) == 1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert abs(make(0.99 * limit).fit(at_one_end, PATH).predict(0, 1000)[0]) < 0.01
+    with pytest.warns(UserWarning, match=f"above {limit:.4g}"), pytest.raises(ConvergenceError):
+        make(1.01 * limit).fit(at_one_end, PATH)
+
+
+def test_the_other_settings_are_tuned_to_keep_a_given_rate_stable():
+    shared_walk = Samples.from_grid(
+        np.cumsum(np.random.default_rng(0).normal(size=(100, 1)), axis=0) + np.zeros(6)
+    )
+    free, held = (OnlineGTRSS(rate).tune(shared_walk, PATH).details()["smoothing"] for rate in (0.5, 1.9))
+    assert held <= 2 / 1.9 - 1 < free
+
+
+def test_a_rate_that_was_tuned_on_another_graph_is_lowered_to_suit_this_one():
+    model = OnlineRFF().tune(growing_counts(100), nx.complete_graph(6))
+    assert model.details()["rate"] > 2
+    assert model.fit(growing_counts(100), nx.empty_graph(6)).details()["rate"] <= 1.8
+
+
+@given(st.integers(0, 2**32), st.sampled_from([OnlineRFF, OnlineIsolated, OnlineGTRSS]))
+def test_a_tuned_rate_diverges_on_no_graph_or_stream(seed, method):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 12)
+    graph, density = nx.empty_graph(n), rng.choice([0.1, 0.4, 1.0])
+    pairs = [pair for pair in combinations(range(n), 2) if rng.random() < density or pair[0] == seed % 20]
+    graph.add_weighted_edges_from((*pair, 10 ** rng.uniform(-1, 1)) for pair in pairs)
+    # A trend rewards the highest rates, and the tuner never sees the vertex or the swings that punish them.
+    vertex, time = rng.integers(1, n, 200), np.arange(200) // rng.choice([1, n])
+    model = method().fit(Samples(vertex, time, (1 + vertex) * time ** rng.uniform(1, 2)), graph)
+    vertex = rng.choice(n, 2000, p=rng.dirichlet(np.full(n, rng.choice([0.1, 5]))))
+    time = 200 + np.cumsum(rng.exponential(size=2000) * (rng.random(2000) < rng.choice([0.2, 1])))
+    size = np.abs(model.predict(range(n), 200)).max()
+    value = size * [rng.uniform(-1, 1, 2000), (-1.0) ** np.arange(2000), np.sign(np.sin(time))][seed % 3]
+    for sample in zip(vertex.tolist(), time.tolist(), value.tolist(), strict=True):
+        model.update(*sample)
+    # At 0.9 of the limit an error echoes by -0.8, so swings that resonate with it are magnified 9 times.
+    assert np.abs(model.predict(range(n), time[-1])).max() < 30 * size
 
 
 def test_last_value_by_hand():
