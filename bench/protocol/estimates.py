@@ -12,7 +12,7 @@ from bench.graphs import Adjacency
 from bench.imputer import Imputer, OnlineImputer, draws_samples
 from bench.protocol.spread import Spread
 from bench.protocol.trials import Trial
-from bench.samples import Bools, Floats, Ints
+from bench.samples import Bools, Floats, Ints, Samples
 
 #: Draws that are asked for at once, over all places. It bounds the memory that scoring them takes.
 _DRAWS_AT_ONCE = 2**23
@@ -30,6 +30,8 @@ class Estimates:
     n_draws: int = 0
     #: Why a method that provides error bars gave none.
     no_spread_reason: str | None = None
+    #: What the latest reading would have answered in an online method's place. None for any other.
+    last_value: Floats | None = None
     tune_seconds: float = 0.0
     fit_seconds: float = 0.0
     predict_seconds: float = 0.0
@@ -49,6 +51,9 @@ class Estimates:
             self.spread, self.no_spread_reason = None, self.no_spread_reason or part.no_spread_reason
         elif self.spread is not None:
             self.spread.put(rows, part.spread)
+        if part.last_value is not None:
+            self.last_value = np.full(len(self.mean), np.nan) if self.last_value is None else self.last_value
+            self.last_value[rows] = part.last_value
         self.tune_seconds += part.tune_seconds
         self.fit_seconds += part.fit_seconds
         self.predict_seconds += part.predict_seconds
@@ -132,6 +137,7 @@ def _replay(method: OnlineImputer, found: Estimates, graph: Adjacency, stream: b
     rows = rows[np.lexsort((trial.truth.time[rows], due[rows]))]
     bounds = np.searchsorted(due[rows], np.arange(len(feed) + 2)).tolist()
     samples = list(zip(feed.vertex.tolist(), feed.time.tolist(), feed.value.tolist(), strict=True))
+    found.last_value = _last_values(trial.observed[arrival], trial.truth.vertex, len(warm_up) + due)
 
     start = perf_counter()
     method.fit(warm_up, graph)
@@ -146,6 +152,14 @@ def _replay(method: OnlineImputer, found: Estimates, graph: Adjacency, stream: b
             start = perf_counter()
             method.update(*samples[taken])
             found.fit_seconds += perf_counter() - start
+
+
+def _last_values(arrivals: Samples, vertex: Ints, arrived: Ints) -> Floats:
+    """Each vertex's latest value among the first `arrived` of the arrivals; NaN if it has none yet."""
+    keys = np.sort(arrivals.vertex * len(arrivals) + np.arange(len(arrivals)))
+    latest = np.searchsorted(keys, vertex * len(arrivals) + arrived) - 1
+    owner, position = np.divmod(keys[latest], len(arrivals))
+    return np.where((latest >= 0) & (owner == vertex), arrivals.value[position], np.nan)
 
 
 def _shaped(answer: Any, shape: tuple[int, ...], what: str) -> Floats:

@@ -14,7 +14,7 @@ from bench.metadata import Metadata
 from bench.progress import progress
 from bench.protocol import windows
 from bench.protocol.estimates import Estimates, estimate
-from bench.protocol.metrics import score, score_variables
+from bench.protocol.metrics import DIVERGED, DIVERGED_MULTIPLE, against_last_value, score, score_variables
 from bench.protocol.spread import LEVEL, Spread
 from bench.protocol.trace import choose_rows, make_trace
 from bench.protocol.trials import Protocol, Trial
@@ -62,6 +62,8 @@ def evaluate(method: Imputer, protocol: Protocol, trial: Trial) -> Outcome:
         "predict_seconds": found.predict_seconds,
     }
     details = dict(method.details()) | details | _spread_details(found)
+    if (multiple := against_last_value(found, targets, protocol.error_units)) > DIVERGED_MULTIPLE:
+        details[DIVERGED] = multiple
     if np.ptp(dataset.metadata.variables(dataset.n_vertices)):
         details["by_variable"] = score_variables(found, targets, dataset.metadata)
     trace = None if trace_rows is None else make_trace(found, trace_rows)

@@ -10,6 +10,11 @@ from bench.metadata import Metadata
 from bench.protocol.estimates import Estimates
 from bench.samples import Bools, Floats
 
+#: An online method has diverged in a trial if its squared error is over this many times the last value's.
+DIVERGED_MULTIPLE = 10.0
+#: In the details of such a trial: how many times.
+DIVERGED = "diverged"
+
 
 def score(found: Estimates, targets: Bools, units: tuple[Floats, Floats] | None = None) -> dict[str, float]:
     """With `units`, each vertex's (N,) level and scale, the errors are those of the z-scores."""
@@ -37,6 +42,19 @@ def score(found: Estimates, targets: Bools, units: tuple[Floats, Floats] | None 
         "n_targets": int(targets.sum()),
         "n_observed": len(trial.observed),
     }
+
+
+def against_last_value(found: Estimates, targets: Bools, units: tuple[Floats, Floats] | None = None) -> float:
+    """An online method's squared error over that of the latest reading, at the targets that have one.
+
+    NaN for any other method, and where the latest reading is never wrong.
+    """
+    if found.last_value is None:
+        return math.nan
+    truth, compared = found.trial.truth, targets & ~np.isnan(found.last_value)
+    scale = 1.0 if units is None else units[1][truth.vertex]
+    own, last = (((estimate - truth.value) / scale)[compared] for estimate in (found.mean, found.last_value))
+    return _ratio(own**2, last**2)
 
 
 def score_variables(found: Estimates, targets: Bools, metadata: Metadata) -> dict[str, dict[str, float]]:

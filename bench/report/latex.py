@@ -9,7 +9,7 @@ _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "±": r"$\pm$", "[": "{[}", "]": "{]}", "*": "{*}"}
-    | {"†": r"$^\dagger$"}
+    | {"†": r"$^\dagger$", "‡": r"$^\ddagger$"}
 )
 # Sizes for the article class, whose lines are 345 pt wide: a character's width and the gap between columns.
 _LINE_PT, _NAME_PT, _CHARACTER_PT, _GAP_PT = 345, 76, 4.1, 6

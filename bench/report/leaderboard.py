@@ -22,7 +22,7 @@ COLUMNS = [
     *("seeds", "shared_seeds", "seed_list", "run_ids"),
     *("mape", "mape_ci95", "mre", "mre_ci95", "crps", "crps_ci95"),
     *("better", "error", "error_ci95", "error_sd"),
-    *("developed_on", "from_package", "task_fingerprint"),
+    *("developed_on", "from_package", "task_fingerprint", "diverged"),
 ]
 
 _ONE_TUNING = "One seed only, so a verdict may rest on one tuning. Sweep seed=0,1,2 to test that."
@@ -109,9 +109,13 @@ def _add_ranks(board: pd.DataFrame, trials: pd.DataFrame) -> None:
 
 
 def _add_comparisons(board: pd.DataFrame, trials: pd.DataFrame) -> None:
-    """Each ranked entry against its setting's leader, on the trials that both finished."""
-    leader = _first_of_setting(board[board["rank"].notna()])
-    pairs = _paired(trials, leader[leader != leader.index], ["seed", "trial"])
+    """Each ranked entry against its setting's leader, on the trials that both finished.
+
+    Nothing is tested where one of the two diverged: its errors vary so much that any test would find a tie.
+    """
+    leader, diverged = _first_of_setting(board[board["rank"].notna()]), board["diverged"] > 0
+    tested = (leader != leader.index) & ~diverged[leader.index] & ~leader.map(diverged).astype(bool)
+    pairs = _paired(trials, leader[tested], ["seed", "trial"])
     compared = compare(independent_units(pairs, ["own", "best"]))
     board[list(compared)] = compared
     board["shared_trials"] = pairs.groupby("entry").size()
@@ -119,8 +123,8 @@ def _add_comparisons(board: pd.DataFrame, trials: pd.DataFrame) -> None:
     board["p_holm"] = holm(board["p_value"], board["order"])
     leads = board.index.isin(leader)
     board["verdict"] = np.select(
-        [board["rank"].isna(), leads, board["p_holm"].isna(), board["p_holm"] >= LEVEL],
-        ["", "leader", "untested", "tied"],
+        [board["rank"].isna(), diverged, leads, board["p_holm"].isna(), board["p_holm"] >= LEVEL],
+        ["", "diverged", "leader", "untested", "tied"],
         "differs",
     )
     # Only under tune_on=train can the trials of a seed share a tuning.
@@ -142,7 +146,7 @@ def _add_ratios(board: pd.DataFrame) -> None:
     same = np.isclose(board["paired_ratio"], board["to_leader"], rtol=1e-9, atol=0)
     board.loc[~same, ["to_leader_low", "to_leader_high"]] = np.nan
     equal = (error == best) & ((board["paired_gap"] == 0) | (board["rank"] == 1) & board["p_holm"].isna())
-    board["close"] = leads | (board["to_leader_high"] <= CLOSE) | equal
+    board["close"] = (leads | (board["to_leader_high"] <= CLOSE) | equal) & (board["diverged"] == 0)
 
 
 def _first_of_setting(entries: pd.DataFrame) -> pd.Series:

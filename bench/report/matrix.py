@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bench.protocol.metrics import DIVERGED
+
 #: A ratio takes the colour of the first bound that it does not pass. They are safe for colour blindness.
 BOUNDS = (1.02, 1.1, 1.25, 1.5, 2.0, 4.0)
 COLOURS = ("#4fb0a5", "#94d3c9", "#d3ece6", "#f7f3e6", "#f6dfb4", "#edbb77", "#dd9149")
@@ -16,6 +18,7 @@ _MOST_SETTINGS = 12
 @dataclass(frozen=True, eq=False)
 class Matrix:
     #: The geometric mean, over a column's settings, of the error relative to the best in each. Or NaN.
+    #: Where a method diverged, it is the largest among the settings in which it did.
     ratios: pd.DataFrame
     #: The same as text, with a star if the method ran in only some of the settings, or why there is none.
     texts: pd.DataFrame
@@ -55,12 +58,13 @@ def matrix(board: pd.DataFrame, overall: pd.DataFrame) -> Matrix | None:
         log=np.log((entries["score"] / best).mask(entries["score"] == best, 1.0)),
         lacking=-entries.groupby("column")["name"].transform("nunique"),
     )
+    entries["diverged_log"] = entries["log"].where(entries["diverged"] > 0)
     cells = entries.groupby(["name", "column"]).agg(
-        log=("log", "mean"), n=("log", "count"), failed=("failed", "sum")
+        log=("log", "mean"), n=("log", "count"), failed=("failed", "sum"), worst=("diverged_log", "max")
     )
     columns = entries.sort_values(["stream", "lacking", "order"], kind="stable").groupby("column", sort=False)
     n_settings = columns["order"].nunique().to_dict()
-    ratios = np.exp(cells["log"]).where(cells["failed"] == 0)
+    ratios = np.exp(cells["worst"].fillna(cells["log"])).where(cells["failed"] == 0)
     texts = pd.Series(
         [
             "failed" if failed else "n/a" if not n else ratio_text(ratio) + "*" * (n < n_settings[column])
@@ -70,6 +74,7 @@ def matrix(board: pd.DataFrame, overall: pd.DataFrame) -> Matrix | None:
         ],
         cells.index,
     )
+    texts = texts.mask(cells["worst"].notna() & ratios.notna(), f"{DIVERGED} " + texts)
     by_error = ratios.groupby("name").median().sort_values(kind="stable").index
     # Ranked batch methods, then the others, and last those that are ranked on streams alone.
     batch, stream = (overall["label"][overall["kind"] == kind].tolist() for kind in ("batch", "stream"))

@@ -14,7 +14,7 @@ COLUMNS = [
     *("kind", "mean_rank_ci95", "reference", "relative_error", "relative_error_low", "relative_error_high"),
     *("seconds", "notes"),
     *("skill_score", "skill_score_low", "skill_score_high", "win_rate", "win_rate_low", "win_rate_high"),
-    *("skipped", "developed_on", "from_package"),
+    *("skipped", "developed_on", "from_package", "diverged"),
 ]
 #: Errors are given relative to the first of these that is ranked.
 REFERENCES = ("linear", "last_value")
@@ -106,6 +106,7 @@ def _ranked(league: pd.DataFrame, reference: str) -> pd.DataFrame:
         "firsts": league["score"] == league.groupby("order")["score"].transform("min"),
         "failed": league["status"] == "failed",
         "skipped": league["status"] == "skipped",
+        "diverged": league["diverged"] > 0,
         "developed_on": league["developed_on"],
     }
     table = table.join(pd.DataFrame(counted).groupby(league["name"]).sum())

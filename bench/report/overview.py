@@ -73,7 +73,9 @@ def _draw_matrix(axes: Axes, matrix: Matrix) -> None:
     )
     for (row, column), text in np.ndenumerate(texts.to_numpy()):
         colour = "#777777" if np.isnan(classes[row, column]) else "black"
-        axes.text(column + 0.5, row + 0.54, str(text), ha="center", va="center", fontsize=7.5, color=colour)
+        words = str(text).split()  # "diverged" stands above its figure.
+        style = {"fontsize": 5.5 if len(words) > 1 else 7.5, "color": colour, "linespacing": 0.9}
+        axes.text(column + 0.5, row + 0.54, "\n".join(words), style, ha="center", va="center")
     columns = [shortened(name, 30) for name in ratios.columns]
     axes.set_xticks(np.arange(len(columns)) + 0.5, columns, rotation=35, ha="right", rotation_mode="anchor")
     axes.set_yticks(np.arange(len(ratios)) + 0.5, [shortened(name, 30) for name in ratios.index])

@@ -11,9 +11,9 @@ from bench.protocol.trials import IN_DEVIATIONS
 from bench.report.leaderboard import EDITED
 from bench.report.metrics import heading
 from bench.report.remarks import LINEAR_STOOD_IN
-from bench.report.tables import by_setting, one_line
+from bench.report.tables import DIVERGED_MEANS, by_setting, one_line
 
-_INCOMPLETE = "†"
+_INCOMPLETE, _DIVERGED = "†", "‡"
 _DIGITS, _MOST_DIGITS = 3, 6
 #: The errors that have a unit, and so are standardised where the variables' units differ.
 _SCALED_METRICS = ("mae", "rmse", "crps")
@@ -82,6 +82,7 @@ def _cell(entry: Any, decimals: int) -> Cell:
     form = f".{decimals}f" if decimals <= 7 and abs(entry.error) < 10.0 ** (8 - decimals) else ".2e"
     spread = "" if math.isnan(entry.error_ci95) else format(entry.error_sd, form)
     mark = _INCOMPLETE * (entry.seeds < entry.setting_seeds or entry.measured < entry.trials)
+    mark += _DIVERGED * (entry.diverged > 0)
     return Cell(format(entry.error, form), spread, entry.rank == 1, mark)
 
 
@@ -103,8 +104,9 @@ def _caption(board: pd.DataFrame, columns: list[Column]) -> str:
             not cell.spread and cell.text not in ("failed", "n/a") for cell in cells
         ),
         f"{_INCOMPLETE}: on only some of the seeds or trials, and ranked by those.": any(
-            cell.mark for cell in cells
+            _INCOMPLETE in cell.mark for cell in cells
         ),
+        f"{_DIVERGED} {DIVERGED_MEANS}.": any(_DIVERGED in cell.mark for cell in cells),
         EDITED: board["edited"].any(),
         "failed: in at least one trial.": "failed" in texts,
         "n/a: skipped, or has no such score.": "n/a" in texts,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bench.report.development import developed_on
+from bench.report.divergence import add_divergence
 from bench.report.labels import dataset_names, method_labels, method_names, setting_labels
 from bench.report.metrics import own_metrics
 from bench.report.remarks import remarks
@@ -64,6 +65,7 @@ def pool(rows: pd.DataFrame, by_seed: bool = False) -> Pool:
     trials = rows[rows["status"] == "ok"]
     trials = trials.assign(one_draw=repeats_one_draw(trials["mask"], trials["noise"]))
     _add_means(entries, trials)
+    add_divergence(entries, trials)
     return Pool(entries, trials, own)
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bench.protocol.metrics import DIVERGED, DIVERGED_MULTIPLE
 from bench.report.matrix import Matrix, ratio_text
 from bench.report.metrics import HEADINGS, heading
 from bench.report.significance import CLOSE, LEVEL
@@ -23,6 +24,9 @@ LEGEND = (
     "the 90% intervals. Run s: seconds to fit and predict in one trial."
 )
 BOLD = f"Bold: the leader, and any method shown to be within {CLOSE - 1:.0%} of it."
+DIVERGED_MEANS = (
+    f"{DIVERGED}: in some trial, over {DIVERGED_MULTIPLE:g} times the squared error of the last value"
+)
 MATRIX_TITLE = "Error relative to the best method"
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]+")
@@ -113,6 +117,8 @@ def matrix_table(matrix: Matrix) -> ReportTable:
         "Blank: it was not run.",
         f"By {'; '.join(used) if len(used) > 1 else metrics.iloc[0]}.",
     ]
+    if any(DIVERGED in cell for row in rows for cell in row.cells[1:]):
+        notes.append(f"{DIVERGED_MEANS}. The figure is that of the worst such setting.")
     if matrix.variants:
         notes.append(f"Where a method ran in several variants, these count: {'; '.join(matrix.variants)}.")
     if matrix.left_out:
@@ -192,8 +198,9 @@ def _setting_table(title: str, entries: list[Any], quotes: list[Any]) -> ReportT
 
 def _entry_row(entry: Any, errors: list[str]) -> Row:
     total = entry.trials + entry.skipped + entry.failed
+    place = DIVERGED if entry.verdict == DIVERGED else _shown(entry.rank, ".0f")
     cells = [
-        (_shown(entry.rank, ".0f") if entry.status == "ok" else entry.status, entry.rank),
+        (place if entry.status == "ok" else entry.status, entry.rank),
         _name(entry.label),
         _error(entry.error, entry.error_ci95),
         _ranged(entry.to_leader, entry.to_leader_low, entry.to_leader_high),
@@ -247,7 +254,8 @@ def _overall_row(method: Any) -> Row:
         _ranged(method.win_rate, method.win_rate_low, method.win_rate_high, _share_text),
         *((str(n), n) for n in (method.firsts, method.skipped, method.failed, method.developed_on)),
     ]
-    return _row(cells, kind="best" if method.rank == 1 else "")
+    remark = f"{DIVERGED} in {method.diverged} of {method.settings} tasks" if method.diverged else ""
+    return _row(cells, remark, "best" if method.rank == 1 else "")
 
 
 def _row(cells: Sequence[Cell], remarks: str = "", kind: str = "") -> Row:

@@ -5,6 +5,7 @@ import statistics
 from collections import Counter, defaultdict
 from typing import Any
 
+from bench.protocol.metrics import DIVERGED
 from bench.results.records import METRIC_SOURCES, Run, TrialResult
 from bench.results.stats import mean_interval, repeats_one_draw
 from bench.runner.job import JobResult
@@ -72,6 +73,7 @@ def _counts(job: JobResult) -> str:
     if len(counts) == 1 and "ok" not in counts:
         return next(iter(counts))
     extras = {"reused": job.reused, "skipped": counts["skipped"], "failed": counts["failed"]}
+    extras[DIVERGED] = sum(isinstance(result.details.get(DIVERGED), float) for result in job.results)
     parts = [f"{count} {name}" for name, count in extras.items() if count]
     return ", ".join([f"{total} trial{'s' * (total != 1)}", *parts])
 
@@ -99,7 +101,7 @@ def _chosen(done: list[TrialResult]) -> list[str]:
     at_edge, lines = _at_edge(done), []
     for name in dict.fromkeys([*(name for result in done for name in result.details), *at_edge]):
         values = [result.details[name] for result in done if result.details.get(name) is not None]
-        if name in ("at_edge", "by_variable", METRIC_SOURCES) or not (values or at_edge[name]):
+        if name in ("at_edge", "by_variable", DIVERGED, METRIC_SOURCES) or not (values or at_edge[name]):
             continue
         line = f"  {name:<16} {_spread(values)}"
         if count := at_edge[name]:
