@@ -50,6 +50,7 @@ PLAN = {
     "local": [("vertices", 200, ["ours_std/bumps", "local_std"]), ("short", 1e4, ["ours_std"])],
     "grin": [("intel", 0.15, ["grin_update", "tsl_update"])],
     "online": [("vertices", 58, ["online_updates"]), ("vertices", 1e4, ["online_updates"])],
+    "stream": [("vertices", 58, ["learned_updates/100000", "learned_updates/1000000"])],
     "growth": [
         *growth(
             "samples",
@@ -147,7 +148,8 @@ def measurements(part: str, done: set[tuple], args: argparse.Namespace) -> Itera
                     label | {"contender": one} | jobs.run(name, size, one, args.limit or 3600, args.tables)
                 ]
         elif missing:  # Times drift, so contenders are always measured together.
-            yield [label | row for row in compare(name, size, names, args.limit or 120)]
+            limit = args.limit or (600 if part == "stream" else 120)
+            yield [label | row for row in compare(name, size, names, limit)]
 
 
 def key(row: dict[str, object]) -> tuple:
@@ -161,7 +163,9 @@ def main() -> None:
     parser.add_argument("-o", "--out", type=Path, default=Path("runs/speed"))
     parser.add_argument("--threads", type=int, default=os.cpu_count())
     parser.add_argument(
-        "--limit", type=float, help="seconds allowed: by default 120 for a solver, 3600 for a job"
+        "--limit",
+        type=float,
+        help="seconds allowed: by default 120 for a solver, 600 for a stream, 3600 for a job",
     )
     tables = Path(os.environ.get("BENCH_DATA_DIR", ".")) / "large"
     parser.add_argument(

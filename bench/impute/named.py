@@ -14,7 +14,7 @@ from bench.methods.auto.ensemble import Ensemble
 from bench.methods.base import PredictingImputer, ask, retune
 from bench.methods.transformed import Transformed
 from bench.network import Network
-from bench.prediction import Prediction
+from bench.prediction import Prediction, joined
 from bench.samples import Floats, Ints, Samples
 from bench.transforms.levels import spread_over_graph
 from bench.transforms.scaling import OneUnit
@@ -81,7 +81,7 @@ class _Everywhere(PredictingImputer):
     def _own(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
         if isinstance(self._method, OnlineImputer):
             method, ordered = copy.deepcopy(self._method), self._observed.sorted()
-            return Prediction.without_variance(_predict_in_order(method, ordered, vertex, time))
+            return _predict_in_order(method, ordered, vertex, time, with_variance)
         return ask(self._method, vertex, time, with_variance)
 
     def _from_neighbours(self, vertex: Ints, time: Floats) -> Floats:
@@ -102,14 +102,17 @@ class _Everywhere(PredictingImputer):
         return estimate
 
 
-def _predict_in_order(method: OnlineImputer, ordered: Samples, vertex: Ints, time: Floats) -> Floats:
+def _predict_in_order(
+    method: OnlineImputer, ordered: Samples, vertex: Ints, time: Floats, with_variance: bool
+) -> Prediction:
     """An online method answers for each moment from the readings up to it."""
-    estimate, taken = np.empty(len(vertex)), 0
+    parts, taken = [Prediction.without_variance(np.empty(0))], 0
     order = np.argsort(time, kind="stable")
     available = np.searchsorted(ordered.time, time[order], side="right")
     counts, starts = np.unique(available, return_index=True)
     for count, queries in zip(counts, np.split(order, starts)[1:], strict=True):
         for i in range(taken, count):
             method.update(int(ordered.vertex[i]), float(ordered.time[i]), float(ordered.value[i]))
-        estimate[queries], taken = method.predict(vertex[queries], time[queries]), count
-    return estimate
+        parts.append(ask(method, vertex[queries], time[queries], with_variance))
+        taken = count
+    return joined(parts)[np.argsort(order)]

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 _MODULES = {
+    "ARIMA": "online.arima",
     "ARMA": "online.arma",
     "Auto": "auto",
     "GRIN": "neural.grin",
@@ -24,6 +25,7 @@ _MODULES = {
     "NeuralImputer": "neural.imputer",
     "OnlineGTRSS": "online.gtrss",
     "OnlineIsolated": "online.isolated",
+    "OnlineLearned": "online.learned.method",
     "OnlineRFF": "online.rff",
     "PyPOTS": "neural.pypots",
     "Regression": "baselines.regression",

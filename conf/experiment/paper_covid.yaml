@@ -1,5 +1,6 @@
 # @package _global_
-# The paper's online COVID-19 experiment. Add tune_on=hindsight to tune as the paper does.
+# The paper's online COVID-19 experiment, and arima and online_learned beside its methods.
+# Add tune_on=hindsight to tune as the paper does.
 defaults:
   - override /data: covid
 
@@ -13,4 +14,4 @@ hydra:
     params:
       seed: 0,1,2
       ratio: 0.2,0.5,0.8
-      method: last_value,arma,online_gtrss,online_isolated,online_rff
+      method: last_value,arma,arima,online_gtrss,online_isolated,online_rff,online_learned

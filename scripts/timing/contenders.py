@@ -1,5 +1,6 @@
 """Each contender takes a case, does its imports and set-up, and returns the work to be timed."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 
@@ -196,5 +197,24 @@ def online_updates(case: Case) -> Work:
     def work() -> None:
         for row in rows:
             model.update(*row)
+
+    return work
+
+
+def learned_updates(case: Case, count: str) -> Work:
+    """This many updates of `online_learned`, each at a time of its own, as the case's samples repeat."""
+    from bench.methods import OnlineLearned
+
+    stream = case.observed.sorted()
+    rows = list(zip(stream.vertex.tolist(), stream.time.tolist(), stream.value.tolist(), strict=True))
+    period = float(np.ceil(stream.time[-1]))
+    feed = ((v, time + lap * period, value) for lap in itertools.count(1) for v, time, value in rows)
+    model = OnlineLearned().fit(stream, case.graph)
+    model.predict(0, period)  # So that all is compiled.
+
+    def work() -> None:
+        for row in itertools.islice(feed, int(count)):
+            model.update(*row)
+        model.predict(*row[:2])  # The filter takes in its latest samples when it is asked.
 
     return work

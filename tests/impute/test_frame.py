@@ -32,6 +32,7 @@ def test_sensors_on_very_different_scales(method):
 @pytest.mark.parametrize(
     "method",
     [
+        "arima",
         "arma",
         "knn",
         "krr_isolated",
@@ -50,11 +51,12 @@ def test_every_other_method_fills(method):
     assert (impute(gappy, method=method) - truth).abs().to_numpy().mean() < 0.2
 
 
-@pytest.mark.parametrize("method", ["linear", "krr_isolated"])
-def test_error_bars_cover_the_missing_readings(method):
+@pytest.mark.parametrize("method", ["linear", "krr_isolated", "online_learned"])
+def test_error_bars_cover_the_missing_readings(method, caplog):
     gappy, truth, _ = signal(700, noise=0.2, missing=0.25)
     filled, std = impute(gappy, method=method, return_std=True)
     assert 0.84 < ((filled - truth).abs() <= 1.645 * std).to_numpy()[gappy.isna()].mean() < 0.96
+    assert "gave no error bars" not in caplog.text
 
 
 def test_denoising_comes_closer_to_the_signal():

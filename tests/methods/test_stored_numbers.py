@@ -30,6 +30,8 @@ def estimates(name):
     method.tune(Samples.from_grid(table[:80]), graph)
     method.fit(Samples.from_grid(table[80:], steps[80:]), graph)
     places = np.arange(8), np.array([84, 90, 101.5, 120, 133, 150, 159, 161])
+    if name == "OnlineLearned":  # It refuses to answer for the distant past.
+        places = places[0], places[1].clip(150)
     return np.ravel(method.predict(*places, return_std=method.provides_std)).tolist()
 
 

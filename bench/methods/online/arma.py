@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
@@ -16,6 +16,16 @@ from bench.samples import Floats, Ints, Samples
 MAX_VERTICES = 1000
 #: Each model is estimated on at most this many of the latest steps, but in hindsight on all.
 _STEPS = 500
+
+
+class Forecaster(Protocol):
+    """One vertex's model, on a grid of steps."""
+
+    def reset(self) -> None: ...
+
+    def predict(self, step: int) -> float: ...
+
+    def update(self, step: int, value: float) -> None: ...
 
 
 class _Filter:
@@ -75,10 +85,11 @@ class ARMA(LastValue):
     def _choose(self, train: Samples, adjacency: Adjacency) -> None:
         n = adjacency.shape[0]
         if n > MAX_VERTICES:
-            raise TooLargeError(f"the graph is too large: arma takes up to {MAX_VERTICES:,} vertices")
+            name = type(self).__name__.lower()
+            raise TooLargeError(f"the graph is too large: {name} takes up to {MAX_VERTICES:,} vertices")
         super()._choose(train, adjacency)
         self._origin = float(train.time.min()) if len(train) else 0.0
-        self._filters: dict[int, _Filter] = {}
+        self._filters: dict[int, Forecaster] = {}
         self._counts["not_converged"] = 0
         ordered = train.sorted()
         for vertex in np.unique(ordered.vertex).tolist():
@@ -97,17 +108,18 @@ class ARMA(LastValue):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Convergence is read from the result, and counted.
             try:
-                model = ARIMA(series, order=self._order, trend="n", concentrate_scale=True)
-                result = model.fit(cov_type="none", low_memory=True)
-                model.update(result.params)
-                mean = float(value.mean())
-                self._filters[vertex] = _Filter(
-                    mean, np.array(model["transition"]), np.array(model["selection"])
-                )
+                self._filters[vertex], converged = self._model(series, float(value.mean()))
             except (np.linalg.LinAlgError, ValueError):
-                self._counts["not_converged"] += 1
-                return
-        self._counts["not_converged"] += not result.mle_retvals["converged"]
+                converged = False
+        self._counts["not_converged"] += not converged
+
+    def _model(self, series: Floats, mean: float) -> tuple[Forecaster, bool]:
+        """From standard scores with NaN in the empty steps; and whether its estimation converged."""
+        model = ARIMA(series, order=self._order, trend="n", concentrate_scale=True)
+        result = model.fit(cov_type="none", low_memory=True)
+        model.update(result.params)
+        forecaster = _Filter(mean, np.array(model["transition"]), np.array(model["selection"]))
+        return forecaster, result.mle_retvals["converged"]
 
     def _start(self, adjacency: Adjacency) -> None:
         super()._start(adjacency)

@@ -1,0 +1,1 @@
+"""`online_learned`: the learned kernel as a filter."""

@@ -1,0 +1,2 @@
+_target_: bench.methods.OnlineLearned
+adapt: true # follow drifting scales, jumps and new sensors; false gives the exact posterior
