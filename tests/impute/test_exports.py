@@ -203,6 +203,10 @@ def test_no_command_writes_into_records_of_another_kind(fill, command, padded):
         assert [line for line in done.lines() if line[0] != "3"] == [*rows[:2], rows[-1]]
 
 
+def test_a_heading_and_its_stations_are_no_codes_of_records(fill):
+    assert fill(lines("STN,time,a", table("260,{t},{x},"))).lines()[11] == f"260,{HOURS[10]},20.5,"
+
+
 def test_a_column_of_the_time_is_never_offered_as_readings(fill, command):
     run = fill(lines("Year,DOY,klo,ghi", table("{t:%Y,%j},{t.hour}00,{x}")))
     assert [words[-6:] for words in run.advice] == [["--time", "Year", "--time", "DOY", "--time", "klo"]]

@@ -258,6 +258,12 @@ def test_stations_along_one_dimension_are_refused(command, flags, layout, cause)
     assert run.code == 1 and cause in run.said and not run.advice
 
 
+def test_a_repeated_time_is_filled_but_gets_no_new_ones(fill, command):
+    save(clock=(np.sort(np.append(np.arange(47), 3)), {"units": "hours since 2025-05-01"}))
+    fill()
+    assert "repeats some times" in command("in.nc", "-o", "again.nc", "--step", "1h").said
+
+
 def test_one_station_with_its_times_beside_the_dimension(fill):
     hours = np.delete(np.arange(48), [19, 22, 23])
     time = ("obs", hours, {"units": "hours since 2025-05-01"})

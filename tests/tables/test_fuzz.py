@@ -100,6 +100,12 @@ def test_damaged_tables_are_read_or_refused_in_a_screenful(tmp_path, first):
     assert all(len(said) < 2000 and said.count("\n") <= 7 for _, said in results)
 
 
+@pytest.mark.parametrize("time", ["9999-12-31 24:00", "0001-01-01 00:00"])
+def test_a_time_at_the_end_of_the_calendar_is_refused_in_a_zone(tmp_path, time):
+    (tmp_path / "in.csv").write_text(f"time,a\n2024-03-01 00:00,1\n{time},2\n")
+    assert main([str(tmp_path / "in.csv"), "-o", str(tmp_path / "out.csv"), "--timezone", "Europe/Oslo"]) == 1
+
+
 if __name__ == "__main__":
     warnings.simplefilter("error", RuntimeWarning)
     seconds, start = float(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 0

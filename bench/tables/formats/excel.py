@@ -68,12 +68,15 @@ def _tabs(raw: bytes, name: str, wanted: str | None) -> tuple[Tab, ...]:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings():
             limits.check_bytes(sum(member.file_size for member in archive.infolist()), name)
             warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
+            # Cells take twice as long to read with their formats, which matter only if one pads with zeros.
+            styles = b"".join(archive.read(one) for one in archive.namelist() if one.endswith("styles.xml"))
+            padded = re.search(rb"formatCode=.00+[\"']", styles) is not None
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             for tab in [one for one in book.worksheets if wanted is None or fold(one.title) == fold(wanted)]:
                 tab.reset_dimensions()  # Some programs store wrong ones, which would cut the table short.
                 rows = []
-                for row in tab.iter_rows():
-                    rows.append(_trimmed(tuple(map(_value, row))))
+                for row in tab.iter_rows(values_only=not padded):
+                    rows.append(_trimmed(tuple(map(_value, row) if padded else row)))
                     n_cells += len(row)
                     limits.check_cells(n_cells, name)
                 while rows and not rows[-1]:

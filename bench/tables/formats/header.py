@@ -58,10 +58,8 @@ def split_rows(rows: Sequence[Row], name: str, header_row: int | None, separator
     sheet = _as_sheet(rows, header, start, data, name, separator)
     notes = ["no header"] if header is None else [f"header in row {header + 1}"] * (header > 0)
     if levels is not None:
-        levels, notes = (
-            (levels + [("", "")] * sheet.body.shape[1])[: sheet.body.shape[1]],
-            ["header of two rows"],
-        )
+        width, notes = sheet.body.shape[1], ["header of two rows"]
+        levels = [*levels, *[("", "")] * width][:width]
     elif len(data) < len(below):
         notes.append(f"{len(below) - len(data)} row(s) of units, totals or notes are not data")
     return replace(sheet, levels=levels, notes=tuple(notes))
@@ -74,7 +72,7 @@ def _require_one_kind(rows: list[Row], name: str) -> None:
         widths.setdefault(as_text(row[0]), set()).add(len(row))
     few = 1 < len(widths) <= min(_MOST_RECORD_KINDS, len(rows) / 2)
     coded = len(set(map(len, widths))) == 1 and all(re.fullmatch(r"\d{1,3}|\$?[A-Z]{1,5}", c) for c in widths)
-    if few and coded and not set.intersection(*widths.values()):
+    if few and coded and has_figures(rows[0]) and not set.intersection(*widths.values()):
         raise InputError(
             f"{name} holds records of several kinds, which begin with {words.listed(list(widths))} and "
             "differ in their cells. Save the lines of readings as a table of their own, with a header"
@@ -105,9 +103,9 @@ def _fitting(rows: Sequence[Row], header: int | None, data: list[int], name: str
         if not extra and not (spaced and len(row) != expected):
             continue
         alone = len(row) == 1 < expected - 1  # Such as the count of the rows, or the code for a gap.
-        if alone or (
-            typed and kinds_in(row[typed[0] : typed[0] + 1]) <= {"text"} and "date" not in kinds_in(row[:1])
-        ):
+        # A row of data has a figure in the first column that holds any, such as its time.
+        worded = typed and kinds_in(row[typed[0] :][:1]) <= {"text"} and "date" not in kinds_in(row[:1])
+        if alone or worded:
             lines_of_text.add(i)
         elif not (extra and spaced and _ends_in_a_remark(row, expected, usual)):
             raise _misfit(rows, i, expected, name)

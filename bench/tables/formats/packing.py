@@ -13,8 +13,9 @@ import numpy as np
 
 from bench.samples import Bools, Floats
 
-#: The attributes that say how values are stored, and those that are given in stored units.
-STORAGE = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+#: The attributes that say how values are stored, and which of them are valid.
+SCALING, GAP_MARKS = ("scale_factor", "add_offset"), ("_FillValue", "missing_value")
+STORAGE = (*SCALING, *GAP_MARKS, "_Unsigned")
 VALIDITY = ("valid_range", "valid_min", "valid_max")
 #: What the library leaves in a cell that was never written. A byte has no such value that counts as a gap.
 _DEFAULT_FILL = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
@@ -42,7 +43,7 @@ class Packing:
         stored = stored.newbyteorder("=")
         unsigned = str(attrs.get("_Unsigned")).lower() == "true" and stored.kind == "i"
         dtype = np.dtype(f"u{stored.itemsize}") if unsigned else stored
-        factors = [found for name in STORAGE[:2] if len(found := _numbers(attrs, name))]
+        factors = [found for name in SCALING if len(found := _numbers(attrs, name))]
         scale = float([*_numbers(attrs, "scale_factor"), 1.0][0]) or 1.0
         offset = float([*_numbers(attrs, "add_offset"), 0.0][0])
         unpacked = np.result_type(np.float32, stored, *factors) if factors or stored.kind == "f" else float

@@ -44,9 +44,8 @@ def find_any_layout(sheet: Sheet, options: ReadOptions) -> Found:
     if stated or (sheet.header is None and len(found.layout.values) >= 12):
         filled = [c for c in found.layout.values if sheet.header or options.value or sheet.probe(c)]
         # With no headings to tell which part is absent, all must be there.
-        for run in numbered_run(dict(enumerate(filled)), "bare") * (
-            len(filled) % 12 == 0 or len(filled) == 31
-        ):
+        complete = len(filled) % 12 == 0 or len(filled) == 31
+        for run in numbered_run(dict(enumerate(filled)), "bare") if complete else ():
             found = _judged(found, run, stated) or found
     if stated and found.layout.across is None:
         raise InputError(
@@ -135,11 +134,9 @@ def _parts_across(sheet: Sheet, options: ReadOptions) -> Found | None:
                     f"{sheet.name} has several quantities whose times run across the columns; fill one at a "
                     "time, with --layout across and --value for each of its columns"
                 )
-            if (
-                across
-                or run.headings != "spelled"
-                or (found.times.in_seconds and run.across.period == DAY_ROWS)
-            ):
+            # Beside rows that are times of their own, clock times in the header are durations.
+            durations = found.times.in_seconds and run.across.period == DAY_ROWS
+            if across or run.headings != "spelled" or durations:
                 return across
         raise InputError(
             f"{sheet.name} has times across its columns, from {sheet.label(run.columns[0])} on, but no "

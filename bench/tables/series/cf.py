@@ -87,18 +87,14 @@ def _clocks(dataset: Any, options: ReadOptions) -> list[tuple[str, str]]:
     found = [(one.dims[0], name) for name, one in timed.items() if one.ndim == 1 and is_called_time(name)]
     found += [(name, name) for name in timed if name in dataset.dims]
     found.sort(key=lambda pair: (dataset.sizes[pair[0]] == 1, pair[0] != pair[1]))
-    for name in (
-        name for name, one in timed.items() if one.squeeze().ndim > 1 and is_called_time(name) and not found
-    ):
-        raise InputError(f"{words.quoted(str(name))} gives each station times of its own. {_ONE_AXIS}")
+    own = [str(name) for name, one in timed.items() if one.squeeze().ndim > 1 and is_called_time(name)]
+    if own and not found:
+        raise InputError(f"{words.quoted(own[0])} gives each station times of its own. {_ONE_AXIS}")
     found += [(dim, dim) for dim in dataset.dims if is_called_time(dim)]
     if options.time:
         found += [(one.dims[0], name) for name, one in timed.items() if one.ndim == 1]
-        found = [
-            pair
-            for pair in [*found, *((dim, dim) for dim in dataset.dims)]
-            if options.time[0] in map(str, pair)
-        ]
+        found += [(dim, dim) for dim in dataset.dims]
+        return [pair for pair in found if options.time[0] in map(str, pair)]
     return found
 
 

@@ -12,7 +12,7 @@ from bench.samples import Bools, Floats
 from bench.tables import limits, words
 from bench.tables.formats.frames import from_frame
 from bench.tables.formats.netcdf import NetcdfFile
-from bench.tables.formats.packing import STORAGE, Packing
+from bench.tables.formats.packing import SCALING, STORAGE, Packing
 from bench.tables.formats.sheet import as_text
 from bench.tables.options import ReadOptions
 from bench.tables.series import cf
@@ -104,15 +104,11 @@ class Cube:
         clock = self.dataset[self.clock]
         cells = _as_labels(clock)
         if cells.dtype.kind in "iuf":
-            if np.isnan(
-                unpacked := Packing.of(cf.without_range(clock.attrs), cells.dtype).unpack(cells)
-            ).any():
+            unpacked = Packing.of(cf.without_range(clock.attrs), cells.dtype).unpack(cells)
+            if np.isnan(unpacked).any():
                 raise InputError(f"{words.quoted(self.clock)} has gaps; every step needs a time")
-            cells = (
-                unpacked
-                if not clock.attrs.keys().isdisjoint(STORAGE[:2])
-                else cells.astype(cells.dtype.newbyteorder("="))
-            )
+            is_packed = not clock.attrs.keys().isdisjoint(SCALING)
+            cells = unpacked if is_packed else cells.astype(cells.dtype.newbyteorder("="))
             return cells, counted_times(cells, clock.attrs) if counts_time(clock.attrs) else None
         if hasattr(cells[0], "calendar"):
             return cells, calendar_times(cells)
@@ -165,12 +161,14 @@ class Cube:
             if name not in self.variables and self.dimension in variable.dims and variable.dtype.kind in "iuf"
             if self._values(name)[0].isnull().any()
         ]
-        return [
-            *[f"the group(s) {words.listed(groups)} are copied as they are; --member fills another"]
-            * bool(groups),
-            *[f"{words.listed(gappy)}: copied with their gaps; --value names the variables to fill"]
-            * bool(gappy),
-        ]
+        found = []
+        if groups:
+            found.append(f"the group(s) {words.listed(groups)} are copied; --member fills another")
+        if gappy:
+            found.append(
+                f"{words.listed(gappy)}: copied with their gaps; --value names the variables to fill"
+            )
+        return found
 
     def places(self, readings: Readings) -> Floats | None:
         """(series, 2) latitudes and longitudes, if every series has its own."""

@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,12 @@ def spell_number(value: float, decimal: str) -> str:
     return "" if math.isnan(value) else repr(value + 0.0).removesuffix(".0").replace(".", decimal)
 
 
+def _marked(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell
+    return f"{_STORED}{cell}" if type(cell) is int else _STORED + as_text(cell)
+
+
 class Cells:
     """Columns of a sheet, read as numbers all at once. Each distinct text is read only once.
 
@@ -84,7 +91,7 @@ class Cells:
         self.typed = np.array([sheet.dtype_kinds[column] in "iuf" for column in columns], dtype=bool)
         block = sheet.block([c for c, typed in zip(columns, self.typed, strict=True) if not typed], every)
         if sheet.dialect is None and block.size:
-            block = np.frompyfunc(lambda x: x if isinstance(x, str) else _STORED + as_text(x), 1, 1)(block)
+            block = np.frompyfunc(_marked, 1, 1)(block)
         codes, distinct = pd.factorize(block.ravel(), use_na_sentinel=False)
         raw = [*map(as_text, distinct.tolist()), ""]
         self.which = np.full((len(block), len(columns)), len(raw) - 1, dtype=np.int32)

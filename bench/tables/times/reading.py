@@ -26,7 +26,9 @@ _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 #: Spreadsheets count days from 1899-12-30. Only 1927 to 2119 is taken so: small numbers count other things.
 _SERIAL_1970, _SERIALS = 25_569, (10_000, 80_000)
-_EARLIEST, _LATEST = ((moment - EPOCH).total_seconds() for moment in (dt.datetime.min, dt.datetime.max))
+_EARLIEST, _LATEST = (
+    (day - EPOCH).total_seconds() for day in (dt.datetime(1, 1, 1), dt.datetime(9999, 12, 28))
+)
 
 
 def parse_times(sheet: Sheet, columns: Sequence[int], options: ReadOptions, series: Ints) -> Times:
@@ -48,15 +50,19 @@ def parse_times(sheet: Sheet, columns: Sequence[int], options: ReadOptions, seri
         raise InputError(
             f"{place(int(np.argmax(np.isnan(times.values))))} is not a time; every row needs one"
         )
+    if times.in_seconds:
+        _require_in_range(times.values, place)
     if options.timezone and times.offsets is None and times.zone is None and times.in_seconds:
         offsets = local_offsets(times.values, options.timezone, series, place)
         times = replace(times, values=times.values - offsets, offsets=offsets, zone=options.timezone)
         times = replace(times, description=f"{times.description} in {options.timezone}")
-    if not times.in_seconds:
-        return times
-    if (beyond := (times.values < _EARLIEST) | (times.values >= _LATEST)).any():
-        raise InputError(f"{place(int(np.argmax(beyond)))} lies outside the years 1 to 9999; mend it")
-    return replace(times, values=times.values.round(6))
+    return replace(times, values=times.values.round(6)) if times.in_seconds else times
+
+
+def _require_in_range(seconds: Floats, place: Callable[[int], str]) -> None:
+    """Python's dates end with the years 1 and 9999, and a time zone needs a margin of some days."""
+    if (beyond := (seconds < _EARLIEST) | (seconds > _LATEST)).any():
+        raise InputError(f"{place(int(np.argmax(beyond)))} is too early or too late for a time; mend it")
 
 
 def _row_numbers(n: int) -> Times:
@@ -248,6 +254,7 @@ def _written(sheet: Sheet, columns: Sequence[int], options: ReadOptions, series:
             )
     local = np.flatnonzero(np.isnan(offsets))
     if 0 < len(local) < len(wall) and options.timezone:
+        _require_in_range(np.nan_to_num(wall), lambda row: sheet.place(row, columns[0]))
         offsets[local] = local_offsets(
             wall[local], options.timezone, series[local], lambda row: sheet.place(local[row], columns[0])
         )

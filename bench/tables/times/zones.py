@@ -9,6 +9,9 @@ import pandas as pd
 from bench.errors import InputError
 from bench.samples import Floats, Ints
 
+#: The start of the year 2, in Unix seconds. An offset would take an earlier time out of Python's range.
+_EARLIEST = -62_104_060_800
+
 
 def _whole_seconds(seconds: Floats) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.floor(seconds).astype("datetime64[s]"))
@@ -26,6 +29,9 @@ def offsets_in(zone: Any, time: Floats) -> Floats:
 
 def local_offsets(wall: Floats, zone: str, series: Ints, place: Callable[[int], str]) -> Floats:
     """The offset of each local time. In the repeated hour, the order of a series' rows tells the pass."""
+
+    for row in np.flatnonzero(wall < _EARLIEST)[:1]:
+        raise InputError(f"{place(int(row))} is too early for a time zone; mend it, or leave out --timezone")
 
     def offsets(summer: bool) -> Floats:
         local = _whole_seconds(wall).tz_localize(

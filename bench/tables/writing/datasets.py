@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bench.errors import InputError
 from bench.samples import Floats
-from bench.tables.formats.packing import STORAGE, Packing, default_fill
+from bench.tables.formats.packing import GAP_MARKS, SCALING, STORAGE, Packing, default_fill
 from bench.tables.series import cf
 from bench.tables.series.cubes import Cube
 from bench.tables.series.readings import Readings
@@ -82,11 +83,8 @@ def _plain(old: Any, data: np.ndarray, attrs: dict[str, Any]) -> Any:
 def _with_actual_range(variable: Any, values: np.ndarray) -> Any:
     old = np.asarray(variable.attrs.get("actual_range", ""))
     if old.dtype.kind in "iuf" and values.dtype.kind in "iuf" and not np.isnan(values).all():
-        dtype = (
-            variable.dtype
-            if variable.dtype.kind == "f" and "scale_factor" not in variable.attrs
-            else old.dtype
-        )
+        is_plain = variable.dtype.kind == "f" and variable.attrs.keys().isdisjoint(SCALING)
+        dtype = variable.dtype if is_plain else old.dtype
         variable.attrs["actual_range"] = np.array([np.nanmin(values), np.nanmax(values)], dtype)
     return variable
 
@@ -109,6 +107,8 @@ def _with_other_content(cube: Cube, name: str, old: Any, values: Floats, content
 def _retimed(dataset: Any, cube: Cube, source: Readings, target: Readings) -> Any:
     """At the target's times. The cells' bounds are dropped: each new value is that of an instant."""
     table, clock = target.tables[0], cube.dataset[cube.clock].variable
+    if len(source.tables[0].moments) < len(source.tables[0].vertex):
+        raise InputError(f"{cube.clock!r} repeats some times, so new ones cannot be added; drop the repeats")
     rows = np.where(np.isin(table.times.values, source.tables[0].times.values), table.sheet.original_rows, -1)
     bounds = [str((clock.encoding | clock.attrs).get(key)) for key in _BOUNDS]
     result = dataset.drop_vars(bounds, errors="ignore").isel({cube.dimension: rows.clip(0)})
@@ -133,7 +133,7 @@ def _keeps_still(name: str, variable: Any, dimension: str) -> bool:
 def _new_clock(old: Any, table: Table) -> Any:
     """In its own units, and in its own type if that can hold the new times."""
     cells, attrs = table.sheet.cells(0).to_numpy(), cf.without_range(old.attrs)
-    attrs = {key: value for key, value in attrs.items() if key not in (*_BOUNDS, *STORAGE[:2])}
+    attrs = {key: value for key, value in attrs.items() if key not in (*_BOUNDS, *SCALING)}
     if cells.dtype.kind in "iuf":
         if np.array_equal(narrow := cells.astype(old.dtype), cells):
             cells = narrow
@@ -150,14 +150,14 @@ def _with_gaps(variable: Any, cube: Cube, is_new: np.ndarray) -> Any:
     where = type(variable.to_base_variable())(cube.dimension, is_new)
     if cube.file is None and variable.attrs.keys().isdisjoint(STORAGE):
         new = variable.where(~where)
-        fits = not variable.encoding.keys().isdisjoint(STORAGE[2:4]) or variable.dtype.kind not in "iub"
+        fits = not variable.encoding.keys().isdisjoint(GAP_MARKS) or variable.dtype.kind not in "iub"
         new.attrs, new.encoding = variable.attrs, variable.encoding if fits else {}
         return new
     new = variable.to_base_variable().copy(deep=True)
     gap: Any = "" if new.dtype.kind == "O" else np.zeros((), new.dtype)[()]
     if new.dtype.kind in "iuf":
         gap = _gap_mark(new)
-        if new.attrs.keys().isdisjoint(STORAGE[2:4]) and new.dtype.kind != "f":
+        if new.attrs.keys().isdisjoint(GAP_MARKS) and new.dtype.kind != "f":
             new.attrs["_FillValue"] = gap
     new[{cube.dimension: np.flatnonzero(is_new)}] = gap
     return new
@@ -167,12 +167,10 @@ def _gap_mark(variable: Any) -> Any:
     """Its own, or NaN, or the library's; for bytes, one that no cell and no flag has."""
     dtype = variable.dtype.newbyteorder("=")
     marks = Packing.of(variable.attrs, dtype).marks
-    if len(marks) and not variable.attrs.keys().isdisjoint(STORAGE[2:4]):
+    if len(marks) and not variable.attrs.keys().isdisjoint(GAP_MARKS):
         return marks.view(dtype)[0]
     if dtype.itemsize > 1:
         return dtype.type(np.nan if dtype.kind == "f" else default_fill(dtype))
     taken = np.append(variable.to_numpy(), variable.attrs.get("flag_values", []))
-    candidates = (
-        np.arange(-127, 129).astype(dtype) if dtype.kind == "i" else np.arange(255, -1, -1).astype(dtype)
-    )
+    candidates = (np.arange(-127, 129) if dtype.kind == "i" else np.arange(256)[::-1]).astype(dtype)
     return candidates[np.argmin(np.isin(candidates, taken))]

@@ -56,6 +56,10 @@ def _columns_at(table: Table, time: Floats) -> Table:
     source = _find([table.times.values], [time])
     before = [column for column in sheet.body if column < layout.values[0]]
     after = [column for column in layout.others + layout.keys if column > layout.values[0]]
+    if between := [column for column in after if column < layout.values[-1]]:
+        raise InputError(
+            f"new dates cannot be added to {sheet.name}: {sheet.labels(between)} stand among its own"
+        )
     order = [*before, *np.where(source < 0, -1, np.array(layout.values)[source]).tolist(), *sorted(after)]
     assert sheet.header is not None
     header = [sheet.header[column] for column in order]
@@ -67,6 +71,7 @@ def _columns_at(table: Table, time: Floats) -> Table:
         sheet,
         body=sheet.body.reindex(columns=order).set_axis(range(len(order)), axis=1),
         header=header,
+        levels=None,
         original=None,
     )
     values = range(len(before), len(before) + len(time))
@@ -84,13 +89,9 @@ def _like_heading(example: Any, text: str) -> Any:
     """A workbook or a DataFrame may have dates or numbers as its headings."""
     if isinstance(example, dt.date):
         return pd.Timestamp(text)
-    return (
-        float(text)
-        if isinstance(example, float)
-        else int(text)
-        if isinstance(example, int) and text.isdecimal()
-        else text
-    )
+    if isinstance(example, int) and text.isdecimal():
+        return int(text)
+    return float(text) if isinstance(example, int | float) else text
 
 
 def _rows_at(table: Table, time: Floats, keep: Bools | None) -> Table:
