@@ -26,6 +26,8 @@ _NEARLY_DEEPEST = 0.8
 #: A lag with fewer pairs of samples says nothing.
 _FEWEST_PAIRS = 20
 _MOST_SERIES = 100
+#: A peak of the periodogram stands this many times above its surroundings.
+_LEAST_HEIGHT = 4.0
 
 
 @dataclass(frozen=True)
@@ -88,17 +90,29 @@ def peak_frequency(scores: Samples) -> float:
         return 0.0
     inside = cell < steps
     index = scores.vertex[inside] * steps + cell[inside].astype(np.int64)
-    table = np.bincount(index, scores.value[inside], n * steps).reshape(n, steps)
-    power = (np.abs(np.fft.rfft(table)) ** 2).sum(axis=0) + 1e-300
-    # Fewer than four cycles cannot be told from a trend.
-    height = (power / median_filter(power, 15, mode="nearest"))[4:]
-    if height.max() <= 4:
+    table: Floats = np.bincount(index, scores.value[inside], n * steps).astype(float).reshape(n, steps)
+    # Gaps that recur cut a trend into teeth, which look like a cycle. Straight lines across them have none.
+    count, lines = np.bincount(index, minlength=n * steps).reshape(n, steps), np.zeros((n, steps))
+    for v in np.flatnonzero(count.any(axis=1)):
+        seen = np.flatnonzero(count[v])
+        lines[v] = np.interp(np.arange(steps), seen, table[v, seen] / count[v, seen])
+    lines -= np.linspace(lines[:, 0], lines[:, -1], steps, axis=1)  # Or the leap between the ends drowns all.
+    height, of_lines = _peak_heights(table), _peak_heights(lines)
+    if of_lines[np.argmax(height)] < _LEAST_HEIGHT / 2:
+        table, height = lines, of_lines
+    if height.max() <= _LEAST_HEIGHT:
         return 0.0
     near = 2 * math.pi * (4 + int(np.argmax(height)) + np.linspace(-0.5, 0.5, 41)) / steps
     angle = np.outer(np.arange(steps), near)
     return float(
         near[np.argmax(((table @ np.cos(angle)) ** 2 + (table @ np.sin(angle)) ** 2).sum(axis=0))] / step
     )
+
+
+def _peak_heights(table: Floats) -> Floats:
+    """The rows' periodogram over its running median. Fewer than four cycles cannot be told from a trend."""
+    power = (np.abs(np.fft.rfft(table)) ** 2).sum(axis=0) + 1e-300
+    return (power / median_filter(power, 15, mode="nearest"))[4:]
 
 
 def find_period(table: Floats, step: float, metadata: Metadata) -> int | None:

@@ -3,6 +3,7 @@ import pytest
 
 from bench import ConvergenceError, Samples
 from bench.methods.kernel.ggsp_tuning import ShorterScale, loosest_b
+from bench.tuning.periods import peak_frequency
 from bench.tuning.search import Range, minimise
 
 
@@ -41,3 +42,11 @@ def test_of_tied_values_of_b_the_largest_is_taken():
     assert loosest_b(0.001, 1.0, lambda b: 1.004 if b < 0.02 else 1.006) == 0.016
     assert loosest_b(0.001, 1.0, lambda b: 1.1) == 0.001
     assert loosest_b(0.1, 1.0, lambda b: 1.0) == 0.8
+
+
+def test_gaps_that_recur_in_a_trend_do_not_hide_its_cycle():
+    steps = np.arange(600.0)
+    trend = np.where(steps % 20 < 14, steps / 200 - 1.5, np.nan)[:, None]
+    trend += 0.02 * np.random.default_rng(0).normal(size=(600, 1))
+    cycle = peak_frequency(Samples.from_grid(trend + 0.1 * np.sin(steps / 5)[:, None]))
+    assert cycle == pytest.approx(1 / 5, rel=0.02)
