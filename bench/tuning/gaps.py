@@ -12,6 +12,8 @@ from bench.samples import Bools, Floats, Ints, Places, Samples, grid_step, typic
 
 #: A silence of every vertex for this many sampling gaps parts two periods, such as the months of a split.
 _BREAK = 200
+#: A shorter one that comes this often, and without fail at a fixed period, is a time at which all is closed.
+_FEWEST_CLOSINGS = 4
 #: An interval is an outage from this many usual ones on: in a series that keeps a steady pace, and in one
 #: whose scattered losses run together by chance.
 _OUTAGE_IF_STEADY, _OUTAGE_OTHERWISE = 1.5, 4.0
@@ -67,6 +69,12 @@ class Gaps:
         return np.bincount(self.outages.vertex, self.outages.share, len(self.scattered)).astype(float)
 
     @property
+    def by_vertex(self) -> Floats:
+        """(N,) each vertex's share of what the vertices with samples miss."""
+        lost = self.scattered + self.in_outages
+        return lost / (lost.sum() or 1.0)
+
+    @property
     def has_dead_sensor(self) -> bool:
         """Whether a vertex is out for a good part of the span, while most of the others are not."""
         if self.clock is None:
@@ -97,8 +105,12 @@ def describe_gaps(
         outages = Outages(count[:0], none, none, none, count[:0], count[:0])
         return Gaps((1 - silent) * count / len(samples), outages, silent, np.ones(n_vertices), None)
 
-    clock = _clock(samples, whole, asked)
-    intervals = _Intervals.between(samples.vertex, clock.at(samples.time), clock)
+    # If closing hours are all that is missing, they are the gaps.
+    for skips_closing_hours in (True, False) if asked is None else (False,):
+        clock = _clock(samples, whole, asked, skips_closing_hours)
+        intervals = _Intervals.between(samples.vertex, clock.at(samples.time), clock)
+        if intervals.excess.any() or not count.all():
+            break
     if asked is None:
         lost = np.maximum(intervals.excess, 0.0)
         silent = np.count_nonzero(count == 0) * float(np.ptp(clock.shown))
@@ -128,16 +140,34 @@ def describe_gaps(
     return Gaps(scattered / total, outages, silent / total, pace, clock)
 
 
-def _clock(samples: Samples, whole: Samples | None, asked: Places | None) -> Clock:
+def _clock(samples: Samples, whole: Samples | None, asked: Places | None, skips_closing_hours: bool) -> Clock:
     """A long silence in which places are asked for is a true gap, and no break."""
     moments = np.unique(samples.time if asked is None else np.append(samples.time, asked[1]))
     silence = np.diff(moments)
     is_break = silence > _BREAK * typical_gap(samples) if asked is None else np.zeros(len(silence), bool)
+    if skips_closing_hours:
+        is_break |= _closing_hours(moments)
     if whole is not None and len(whole) > len(samples):
         every = np.sort(whole.time)
         is_break |= np.searchsorted(every, moments[1:]) > np.searchsorted(every, moments[:-1], side="right")
     skipped = is_break * np.maximum(silence - np.quantile(silence, 0.5, method="lower"), 0.0)
     return Clock(moments, moments - np.append(0.0, np.cumsum(skipped)))
+
+
+def _closing_hours(moments: Floats) -> Bools:
+    """Which silences between the moments recur in every cycle, as a station's nights do."""
+    silence = np.diff(moments)
+    step = float(np.median(silence))
+    is_long, steps = silence > _OUTAGE_OTHERWISE * step, np.rint(silence / step)
+    # An outage may lengthen a night, or be a long silence of its own. So the commonest lengths are tried.
+    lengths, counts = np.unique(steps[is_long], return_counts=True)
+    for length in lengths[np.argsort(-counts * lengths)[:3]]:
+        if len(middles := (moments[:-1] + silence / 2)[steps == length]) >= _FEWEST_CLOSINGS:
+            period = np.diff(middles).min()
+            due = np.arange(moments[0] + (middles[0] - moments[0]) % period, moments[-1], period)
+            if (steps[closings := np.searchsorted(moments, due, side="right") - 1] >= length).all():
+                return np.isin(np.arange(len(silence)), closings)
+    return np.zeros(len(silence), dtype=bool)
 
 
 @dataclass(frozen=True, eq=False)

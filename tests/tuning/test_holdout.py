@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from bench import Samples
 from bench.tuning.calibration import Errors, calibrate
 from bench.tuning.folds import calibration_folds, comparison_hold_out
+from bench.tuning.gaps import describe_gaps
 from bench.tuning.holdout import Plan, hold_out
 from bench.tuning.subsets import time_windows
 
@@ -176,3 +177,10 @@ def test_calibration_finds_the_true_variance_of_the_errors_that_count():
     assert calibrate(lambda fold: fold, [wide, narrow]) == pytest.approx(8, rel=0.04)
     assert calibrate(lambda fold: fold, [wide], prior_errors=20_000) == pytest.approx(8**0.5, rel=0.04)
     assert calibrate(lambda fold: fold, [], default=3.0) == 3.0
+
+
+def test_nights_are_no_outages_unless_nothing_else_is_missing():
+    table = np.where(np.arange(240)[:, None] % 24 < 16, np.ones((240, 3)), np.nan)
+    assert set(describe_gaps(Samples.from_grid(table), 3).outages.length) == {8}
+    table[50:53, 0] = table[110:112] = table[123:130] = np.nan  # the second lengthens a night
+    assert sorted(describe_gaps(Samples.from_grid(table), 3).outages.length) == [3, 7, 7, 7]
