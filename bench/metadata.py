@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bench.errors import InputError, require_count, require_number
+from bench.errors import InputError, require_choice, require_count, require_number
 from bench.samples import Floats, Ints
 
 _PER_VERTEX = ("sensor", "variable", "coords")
+SQUARED, ABSOLUTE = "squared_error", "absolute_error"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,6 +23,7 @@ class Metadata:
     time_origin: what the local clock shows at time 0, in seconds since 1970.
     window: if set, `fit` is given one window of this many steps at a time, and nothing around it.
     standardized: each vertex's readings are z-scores, so 0 is its usual level and all share one unit.
+    loss: the error that counts. "squared_error" asks for the mean, and "absolute_error" for the median.
 
     >>> stations = Metadata(sensor=[0, 0, 1, 1], variable=[0, 1, 0, 1], variable_names=["PM10", "NO2"])
     >>> stations.variables(4).tolist(), Metadata().sensors(3).tolist()
@@ -37,6 +39,7 @@ class Metadata:
     time_origin: float = 0.0
     window: int | None = None
     standardized: bool = False
+    loss: str | None = None
 
     def __post_init__(self) -> None:
         for name in _PER_VERTEX:
@@ -56,6 +59,7 @@ class Metadata:
             require_number("time_unit", self.time_unit)
         if self.window is not None:
             require_count("window", self.window)
+        check_loss(self.loss)
 
     def check(self, n_vertices: int) -> None:
         """Refuse metadata that were made for another graph."""
@@ -79,6 +83,11 @@ class Metadata:
         """For a graph of these vertices alone. Sensors and variables keep their numbers."""
         known = [name for name in _PER_VERTEX if getattr(self, name) is not None]
         return replace(self, **{name: getattr(self, name)[vertices] for name in known})
+
+
+def check_loss(loss: str | None) -> None:
+    if loss is not None:
+        require_choice("loss", loss, (SQUARED, ABSOLUTE))
 
 
 def _points(coords: Floats, latlon: bool) -> Floats:

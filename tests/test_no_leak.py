@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench import Dataset, OnlineImputer
+from bench import Dataset, OnlineImputer, UnsupportedError
 from bench.graphs import edge_list_graph
 from bench.masks import Extremes, Outage, Random, Unseen
-from bench.methods import Mean
+from bench.methods import Drivers, Mean
 from bench.protocol import Protocol, evaluate, evaluation, tune_once
 
 N, TRAIN, VALIDATION, TEST, WINDOW, TRIAL = 4, 48, 12, 32, 16, 1
@@ -75,6 +75,10 @@ def answers(monkeypatch):
 
 @pytest.mark.parametrize("kind", ["training split", "no training split", "windows", "unseen"])
 def test_hidden_values_change_no_prediction(make_method, kind, answers):
+    if kind == "windows" and isinstance(make_method(), Drivers):
+        with pytest.raises(UnsupportedError, match="one window"):
+            answers(make_method(), protocol_for(kind))
+        return
     online = isinstance(make_method(), OnlineImputer)
     for protocol in map(protocol_for, [kind, "stream"] if online and kind == "training split" else [kind]):
         first = answers(make_method(), protocol)

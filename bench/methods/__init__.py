@@ -7,6 +7,7 @@ _MODULES = {
     "ARIMA": "online.arima",
     "ARMA": "online.arma",
     "Auto": "auto",
+    "Drivers": "drivers.method",
     "GRIN": "neural.grin",
     "GTRSS": "kernel.gtrss",
     "GateNet": "neural.gatenet",

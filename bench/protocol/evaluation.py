@@ -145,7 +145,7 @@ def _predictions(found: Estimates, targets: Bools) -> dict[str, np.ndarray]:
 def _give_metadata(method: Imputer, protocol: Protocol) -> None:
     """A method may be frozen, or use the name for something of its own, which is then left alone."""
     if isinstance(getattr_static(method, "metadata"), Metadata):
-        object.__setattr__(method, "metadata", protocol.dataset.metadata)
+        object.__setattr__(method, "metadata", protocol.metadata)
 
 
 def _tune_on_training(method: Imputer, protocol: Protocol) -> float:

@@ -13,6 +13,7 @@ from bench.data.dataset import Dataset
 from bench.errors import InputError, UnsupportedError, require_choice, require_count, require_number
 from bench.graphs import Adjacency, correlation_graph, undirected
 from bench.imputer import Imputer, OnlineImputer
+from bench.metadata import ABSOLUTE, SQUARED, Metadata
 from bench.protocol.masks import Given, Mask, Outage, Sensors, Unseen, draw, hides_by_sensor, seeded_settings
 from bench.samples import Bools, Floats, Ints, Samples, concatenate, grid_step
 
@@ -124,6 +125,12 @@ class Protocol:
     def error_units(self) -> tuple[Floats, Floats] | None:
         """The `units` that errors are measured in. None leaves them in the readings' own."""
         return None if self.dataset.errors_in_own_units and isinstance(self.mask, Given) else self.units
+
+    @cached_property
+    def metadata(self) -> Metadata:
+        """What methods are told: the dataset's metadata, with the loss that its metric rewards."""
+        metadata, squares = self.dataset.metadata, "mse" in self.dataset.metric
+        return replace(metadata, loss=metadata.loss or (SQUARED if squares else ABSOLUTE))
 
     @property
     def tunes_on_training(self) -> bool:

@@ -56,7 +56,7 @@ def describe_run(job: Job, protocol: Protocol, mask: Component) -> Run:
             mask.config, correlation_graph=bool(protocol.dataset.correlation_steps)
         ),
     }
-    run = _run(job, setting, draw=draw)
+    run = _run(job, setting, draw=f"{draw} {protocol.metadata.loss}")  # Methods aim at that loss.
     return replace(
         run,
         notes="\n".join(protocol.notes),

@@ -66,3 +66,9 @@ class Root(Transform):
         root = np.maximum(prediction.mean, np.sqrt(shift))
         mean = np.where(shift > 0, np.maximum(root**2 - shift, 0.0), prediction.mean)
         return prediction.with_mean(mean).widened(np.where(shift > 0, 2 * root, 1.0) ** 2)
+
+    def means(self, vertex: Ints, medians: Prediction) -> Prediction:
+        """`inverse` gives medians. The mean of a square is larger, by the variance of the root."""
+        shift = self.shift[vertex]
+        slope_squared = np.where(shift > 0, 4 * (medians.mean + shift), np.inf)
+        return medians.with_mean(medians.mean + medians.variance / slope_squared)

@@ -104,6 +104,16 @@ def comparison_hold_out(
     return hold_out(samples, n_vertices, seed, plan, asked=asked)
 
 
+def teaching_folds(
+    samples: Samples, n_vertices: int, seed: int, enough: int, asked: Places | None
+) -> list[Fold]:
+    """About `enough` examples for a model of the errors in gaps, or else nearly every sample once."""
+    plan = Plan(
+        share=0.12, most_folds=8, enough_errors=enough, fewest_outages=8, stand_ins=False, silence=False
+    )
+    return hold_out(samples, n_vertices, seed + 1, plan, asked=asked).folds
+
+
 def few_blackouts(folds: list[Fold]) -> bool:
     """Whether the held-out samples are mostly blackouts, too few to calibrate on. Vertices err together."""
     alone = [fold.held.time[~np.isin(fold.held.time, fold.kept.time)] for fold in folds]

@@ -13,8 +13,10 @@ from bench import InputError, Metadata, Samples, TooLargeError, methods
 from bench.graphs import as_adjacency
 from bench.methods import Auto, KRRLearned
 from bench.methods.auto import members
-from bench.methods.auto.blend import Evidence, convex_weights, fit_blend
+from bench.methods.auto.blend import Evidence, fit_weights
+from bench.methods.auto.by_variable import ByVariable
 from bench.network import Network
+from bench.tuning.stacking import convex_weights
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -108,13 +110,58 @@ def test_the_budget_and_the_windows_decide_the_members():
     assert names(10, denoise=True) == {"krr_learned", "gtrss", "krr_ggsp"}
 
 
+def test_the_gaps_and_the_variables_decide_the_members():
+    def names(gaps, variable=None):
+        table = Samples.from_grid(np.where(gaps, np.nan, np.ones((400, 6))))
+        return set(
+            members.affordable(
+                table, Network(as_adjacency(np.eye(6)), Metadata(variable=variable)), 1, False, 1
+            )
+        )
+
+    scattered, late = np.random.default_rng(0).random((400, 6)) < 0.2, np.arange(400)[:, None] > 300
+    assert (
+        names(late & (np.arange(6) == 0))
+        == names(scattered & (np.arange(6) == 0))
+        == names(scattered) | {"drivers"}
+    )
+    assert names(scattered, [0, 0, 0, 1, 1, 1]) == names(scattered) | {"by_variable"}
+    assert (
+        names(scattered, np.arange(6)) == names(scattered) == {"linear", "krr_learned", "gtrss", "regression"}
+    )
+
+
+def test_each_variable_alone_is_the_learned_kernel_on_its_series(tmp_path, monkeypatch):
+    monkeypatch.setattr("bench.methods.auto.method.affordable", lambda *_: {"by_variable": ByVariable})
+    early = OBSERVED[OBSERVED.time < 100]
+    model, alone = ByVariable(), Samples(early.vertex // 2, early.time, early.value)[early.vertex != 1]
+    model.metadata = Metadata(variable=[0, 1, 0])
+    estimate = model.tune(early, None).fit(early, None).predict([2, 1, 0], [7.5, 8.5, 9.5])
+    assert estimate[[0, 2]] == pytest.approx(KRRLearned().fit(alone, None).predict([1, 0], [7.5, 9.5]))
+
+    blend = Auto()
+    blend.metadata = model.metadata
+    blend.fit(early, None).save(tmp_path / "model")
+    assert Auto.load(tmp_path / "model").predict(1, 8.5) == pytest.approx(blend.predict(1, 8.5))
+
+
+def test_a_few_wild_gaps_do_not_decide_the_weights():
+    errors = np.random.default_rng(0).normal(size=(1000, 2)) * [1, 1.5]
+    errors[:5, 0] = 60
+    evidence = Evidence(
+        errors, errors**2, np.ones(1000), np.zeros(1000, int), np.arange(1000) // 5, np.arange(1000.0)
+    )
+    assert convex_weights(errors, loss="squared_error")[0] < 0.15
+    assert fit_weights(evidence, 1, 0, "squared_error")[0, 0] > 0.3
+
+
 def test_every_kind_of_member_is_saved_and_loaded_without_pickle(tmp_path, monkeypatch):
     monkeypatch.setattr("bench.tuning.folds._MOST_COMPARISON_FOLDS", 1)
     monkeypatch.setattr(members, "_NETWORK_SAMPLES", 1)
     monkeypatch.setattr(members, "_NETWORK_SHARE", 1e-3)
     monkeypatch.setattr(
         "bench.methods.auto.blend.convex_weights",
-        lambda errors, _: np.ones(errors.shape[1]) / errors.shape[1],
+        lambda errors, *_: np.ones(errors.shape[1]) / errors.shape[1],
     )
     model = Auto(minutes=2)
     model.metadata = Metadata(time_unit=4 * 3600)
@@ -160,10 +207,10 @@ def test_a_small_table_never_loads_torch():
 
 def test_few_gaps_do_not_keep_an_anchor_that_is_clearly_worse():
     errors, row = np.tile([8.0, 1.0], (90, 1)), np.zeros(90, dtype=int)
-    blend = fit_blend(
+    weights = fit_weights(
         Evidence(errors, errors**2, np.ones(90), row, np.arange(90) // 10, np.arange(90.0)), 1, anchor=0
     )
-    assert errors[0] @ blend.weights[0] <= 1.25 + 1e-6  # One standard error, over nine gaps.
+    assert errors[0] @ weights[0] < 1.1
 
 
 def test_a_dead_sensor_gets_its_own_weights_beside_short_gaps(tmp_path, monkeypatch):

@@ -1,17 +1,18 @@
 """Weights on several methods' estimates, and a factor on their variance, from errors on held-out samples."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from scipy.optimize import minimize
 
-from bench.samples import Floats, Ints
+from bench.network import Network
+from bench.samples import Bools, Floats, Ints
 from bench.tuning.calibration import Errors, calibrate
+from bench.tuning.losses import cost, typical_error
+from bench.tuning.stacking import LEAST_WEIGHT, convex_weights
 
-#: A member with less weight than this adds more to the wait than to the accuracy.
-_LEAST_WEIGHT = 0.04
 #: With fewer errors, a variable's own weights and factor would be chance.
 _ENOUGH_FOR_A_VARIABLE = 500
 #: The default weights count for as much as this many gaps.
@@ -60,84 +61,82 @@ class Evidence:
     time: Floats
 
 
-def convex_weights(errors: Floats, importance: Floats | float = 1.0) -> Floats:
-    """For (samples, members) errors: the weights on the simplex with the least log MAE + log RMSE.
-
-    This is stacking (Breiman, Stacked Regressions, 1996). Both errors count, as benchmarks rank by either.
-    """
-    errors = errors / (np.abs(errors).mean(axis=0).min() or 1.0)
-
-    def objective(weights: Floats) -> tuple[float, Floats]:
-        error = errors @ weights
-        size = np.sqrt(error**2 + 1e-4)  # The absolute error, with its corner rounded.
-        absolute, squared = np.sum(importance * size), np.sum(importance * error**2) + 1e-12
-        slope = importance * (error / size / absolute + error / squared)
-        return np.log(absolute) + np.log(squared) / 2, slope @ errors
-
-    start = min(np.eye(errors.shape[1]), key=lambda weights: objective(weights)[0])
-    simplex = {"type": "eq", "fun": lambda weights: weights.sum() - 1, "jac": np.ones_like}
-    found = minimize(
-        objective, start, jac=True, method="SLSQP", bounds=[(0, 1)] * len(start), constraints=simplex
-    ).x
-    found = found * (found >= _LEAST_WEIGHT)
-    return (
-        found / found.sum()
-        if found.any() and objective(found / found.sum())[0] < objective(start)[0]
-        else start
-    )
+def blend_rows(variable: Ints, vertex: Ints, special: dict[Special, Bools]) -> Ints:
+    """Each place's row of the blend: that of the first kind that it is of, or else its variable's."""
+    rows = [variable.max() + 1 + kind for kind in special]
+    return np.select(list(special.values()), rows, variable[vertex])
 
 
-def blended_variance(variances: Floats, weights: Floats, anchor: int) -> Floats:
-    """Of (places, members) variances, NaN for a member that has none. The anchor's always counts."""
-    share = np.where(
-        np.isnan(variances), 0.0, weights + _ANCHOR_SHARE * (np.arange(variances.shape[1]) == anchor)
-    )
-    return (share * np.nan_to_num(variances)).sum(axis=1) / share.sum(axis=1)
+def is_ordinary(row: Ints, network: Network) -> Bools:
+    """Whether these rows of the blend are those of a variable's gaps."""
+    return row <= network.metadata.variables(network.n).max()
+
+
+def blended_variance(variances: Floats, weights: Floats) -> Floats:
+    """Of (places, members) variances, NaN for a member that has none. The first always counts."""
+    share = np.where(np.isnan(variances), 0.0, weights + _ANCHOR_SHARE * (np.arange(variances.shape[1]) == 0))
+    return (share * np.nan_to_num(variances)).sum(axis=1) / np.maximum(share.sum(axis=1), 1e-300)
 
 
 def _shrinkage(best: float, plain: float, gaps: float) -> float:
-    """How far the best weights move toward the default ones, given the MAE of each.
+    """How far the best weights move toward the default ones, given the typical error of each.
 
-    Few gaps leave doubt, but never enough to give up more than a standard error of the best MAE.
+    Few gaps leave doubt. But if the default is t standard errors worse, it keeps at most 1 / t^2, as in
+    the estimator of James and Stein.
     """
-    share, doubt = _PRIOR_GAPS / (gaps + _PRIOR_GAPS), _ERROR_SPREAD * best / np.sqrt(gaps)
-    return share if share * (plain - best) <= doubt else doubt / (plain - best)
+    t = np.log((plain + 1e-300) / (best + 1e-300)) * np.sqrt(gaps) / _ERROR_SPREAD
+    return float(min(_PRIOR_GAPS / (gaps + _PRIOR_GAPS), 1 / max(t, 1.0) ** 2))
 
 
-def fit_blend(evidence: Evidence, n_variables: int, anchor: int) -> Blend:
+def fit_weights(evidence: Evidence, n_variables: int, anchor: int, loss: str | None = None) -> Floats:
     """A row with no errors to go by, as that of forecasts, is left to the anchor."""
-    n_rows, row = n_variables + len(Special), evidence.row
-    weights, factor = np.tile(np.eye(evidence.errors.shape[1])[anchor], (n_rows, 1)), np.ones(n_rows)
+    weights = np.tile(np.eye(evidence.errors.shape[1])[anchor], (n_variables + len(Special), 1))
+    for rows, samples in _lessons(evidence.row, n_variables):
+        weights[rows] = _weights(evidence, samples, anchor, loss)
+    return weights
+
+
+def fit_factors(evidence: Evidence, weights: Floats, error: Floats) -> Floats:
+    """For each row of the weights, from the `error` that is left at each sample. The anchor comes first."""
+    factor, n_variables = np.ones(len(weights)), len(weights) - len(Special)
+    variance = blended_variance(evidence.variances, weights[evidence.row])
+    for rows, samples in _lessons(evidence.row, n_variables):
+        # A silent vertex's factor stays 1: the anchor calibrates on all vertices in turn, which is steadier.
+        if rows != n_variables + Special.SILENT and not np.isnan(evidence.variances[samples, 0]).any():
+            independent = min(len(samples), 2 * len(np.unique(evidence.time[samples])))
+            factor[rows] = calibrate(
+                lambda some: Errors(error[some], variance[some], evidence.importance[some]),
+                [samples],
+                prior_errors=_PRIOR_ERRORS * len(samples) / independent,
+            )
+    return factor
+
+
+def _lessons(row: Ints, n_variables: int) -> Iterator[tuple[int | slice, Ints]]:
+    """Rows of the blend, and the samples that they learn from. A later entry overrides an earlier one."""
     silent, dead = n_variables + Special.SILENT, n_variables + Special.DEAD_SENSOR
-    if len(in_gaps := np.flatnonzero(row != silent)):
-        weights[:n_variables], factor[:n_variables] = _fit_row(evidence, in_gaps, anchor)
-    if n_variables > 1:
-        for variable in np.flatnonzero(np.bincount(row)[:n_variables] >= _ENOUGH_FOR_A_VARIABLE):
-            weights[variable], factor[variable] = _fit_row(evidence, np.flatnonzero(row == variable), anchor)
-    if len(rows := np.flatnonzero(row == dead)):
-        weights[dead], factor[dead] = _fit_row(evidence, rows, anchor)
-    if len(rows := np.flatnonzero(row == silent)):
-        # Its factor stays 1: the anchor calibrates on all vertices in turn, which is steadier.
-        weights[silent] = _fit_row(evidence, rows, anchor)[0]
-    return Blend(weights, factor)
+    if (row != silent).any():
+        yield slice(n_variables), np.flatnonzero(row != silent)
+    count = np.bincount(row, minlength=n_variables + len(Special))
+    variables = np.flatnonzero(count[:n_variables] >= _ENOUGH_FOR_A_VARIABLE) if n_variables > 1 else ()
+    for own in (*variables, dead, silent):
+        if count[own]:
+            yield own, np.flatnonzero(row == own)
 
 
-def _fit_row(evidence: Evidence, rows: Ints, anchor: int) -> tuple[Floats, float]:
-    errors, importance = evidence.errors[rows], evidence.importance[rows]
-    weights, default = convex_weights(errors, importance), np.eye(errors.shape[1])[anchor]
-    best, plain = (float(np.average(np.abs(errors @ one), weights=importance)) for one in (weights, default))
-    lengths = np.unique(evidence.gap[rows], return_counts=True)[1]
-    weights += (default - weights) * _shrinkage(
-        best, plain, np.sqrt(np.maximum(lengths / _SHORT_GAP, 1)).sum()
-    )
-    weights *= weights >= _LEAST_WEIGHT
-    weights /= weights.sum()
-    if np.isnan(evidence.variances[rows, anchor]).any():
-        return weights, 1.0
+def _weights(evidence: Evidence, samples: Ints, anchor: int, loss: str | None) -> Floats:
+    errors, importance = evidence.errors[samples], evidence.importance[samples]
+    weights, default = convex_weights(errors, importance, loss), np.eye(errors.shape[1])[anchor]
+    best, plain = (typical_error(errors @ one, importance, loss) for one in (weights, default))
+    costs = importance * (cost(errors @ weights, loss) + cost(errors @ default, loss))
+    gaps = _effective_gaps(evidence.gap[samples], costs)
+    weights += (default - weights) * _shrinkage(best, plain, gaps)
+    weights *= weights >= LEAST_WEIGHT
+    return weights / weights.sum()
 
-    def blended(some: Ints) -> Errors:
-        variance = blended_variance(evidence.variances[some], weights, anchor)
-        return Errors(evidence.errors[some] @ weights, variance, evidence.importance[some])
 
-    independent = min(len(rows), 2 * len(np.unique(evidence.time[rows])))
-    return weights, calibrate(blended, [rows], prior_errors=_PRIOR_ERRORS * len(rows) / independent)
+def _effective_gaps(gap: Ints, costs: Floats) -> float:
+    """Kish's effective number: a few gaps with large errors may decide a loss, however many there are."""
+    _, number, lengths = np.unique(gap, return_inverse=True, return_counts=True)
+    shares = np.bincount(number, costs + 1e-300) / np.sum(costs + 1e-300)
+    return float(1 / np.sum(shares**2 / np.sqrt(np.maximum(lengths / _SHORT_GAP, 1))))

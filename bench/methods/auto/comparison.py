@@ -19,6 +19,8 @@ from bench.tuning.windows import TimeWindows
 _MOST_WINDOWS, _MOST_WINDOW_CELLS = 400, 200_000
 
 Makers = dict[str, Callable[[], Imputer]]
+#: Takes a fitted member, the places, and whether variances are wanted.
+Ask = Callable[[Imputer, Ints, Floats, bool], Prediction]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +53,7 @@ class Comparison:
     skipped: dict[str, str]
 
 
-def compare(
-    makers: Makers, rounds: list[Round], ask: Callable[[Imputer, Ints, Floats], Prediction]
-) -> Comparison:
+def compare(makers: Makers, rounds: list[Round], ask: Ask) -> Comparison:
     """A member learns anew in each round, so that it is never asked for a sample that it has learned from."""
     members, predictions, refusals = {}, [], {}
     with progress("trying methods", len(makers) * len(rounds)) as advance:
@@ -65,7 +65,7 @@ def compare(
                     if parts:
                         retune(member, one.kept, one.graph)
                     parts += [
-                        ask(member.fit(x.kept, one.graph), x.held.vertex, x.held.time) for x in one.fits
+                        ask(member.fit(x.kept, one.graph), x.held.vertex, x.held.time, True) for x in one.fits
                     ]
                     advance(1)
             except (BenchError, np.linalg.LinAlgError) as error:

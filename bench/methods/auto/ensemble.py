@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,24 +14,33 @@ from bench.errors import ConvergenceError, UnsupportedError
 from bench.graphs import Adjacency
 from bench.graphs.correlation import graph_from_readings
 from bench.imputer import Imputer
-from bench.methods.auto.blend import Blend, Evidence, Special, blended_variance, fit_blend
+from bench.methods.auto.blend import (
+    Blend,
+    Evidence,
+    Special,
+    blend_rows,
+    fit_factors,
+    fit_weights,
+    is_ordinary,
+)
 from bench.methods.auto.comparison import Comparison, Makers, Round, compare
-from bench.methods.auto.validation import HeldOutSamples, Validation
+from bench.methods.auto.mixture import Answers, Mixture, with_blend
+from bench.methods.auto.second_stage import SecondStage
+from bench.methods.auto.teaching import can_be_judged, teach
+from bench.methods.auto.validation import HeldOutSamples, Validation, summary
 from bench.methods.base import PredictingImputer, ask, retune
-from bench.nearest import gap_spans
+from bench.nearest import times_around
 from bench.network import Network
 from bench.prediction import Prediction
-from bench.samples import Bools, Floats, Ints, Places, Samples, typical_gap
+from bench.samples import Bools, Floats, Ints, Places, Samples
 from bench.transforms.scaling import Scaling, error_units
 from bench.tuning.error_curve import ErrorCurve, distance_to_readings
-from bench.tuning.folds import comparison_hold_out
-from bench.tuning.holdout import Fold
+from bench.tuning.folds import comparison_hold_out, teaching_folds
+from bench.tuning.holdout import Fold, HoldOut
 from bench.tuning.windows import TimeWindows, learns_in_fit
 
 #: With fewer samples than this, a measured error would be chance.
 FEWEST_COMPARED = 10
-#: More sampling gaps than this beyond the observed times is a forecast, which no held-out gap is like.
-_FORECAST = 3
 #: A held-out gap of this share of the span stands for a dead sensor's. With this many errors in such gaps,
 #: they get weights of their own.
 _LONG_GAP, _ENOUGH_IN_LONG_GAPS = 0.08, 50
@@ -52,8 +62,9 @@ class Ensemble(PredictingImputer):
     #: Whether whole vertices are held out too, to find the weights for silent ones.
     _weighs_silent = True
 
-    def __init__(self, minutes: float) -> None:
-        self._minutes, self._tuned = minutes, False
+    def __init__(self, minutes: float, loss: str | None = None) -> None:
+        self._minutes, self._loss, self._tuned = minutes, loss, False
+        self._stage: SecondStage | None = None
         self._members: dict[str, Imputer] = {}
         self._details: dict[str, Any] = {}
         self._error_curve: ErrorCurve | None = None
@@ -61,6 +72,10 @@ class Ensemble(PredictingImputer):
     @abstractmethod
     def _makers(self, train: Samples, network: Network, n_folds: int) -> Makers:
         """The members to try. The first serves alone if the samples are too few to compare them."""
+
+    def _stage_examples(self, train: Samples, network: Network) -> int:
+        """How many a second stage may learn from. With none, there is no such stage."""
+        return 0
 
     def details(self) -> dict[str, Any]:
         return dict(self._details)
@@ -70,24 +85,12 @@ class Ensemble(PredictingImputer):
 
     def summary(self) -> str:
         """What it chose, with each method's error on the held-out samples, as a table for a terminal."""
-        if not (count := self._details.get("held_out")):
-            used = " and ".join(self._details.get("weights", ["nothing"]))
-            return f"Too few readings to measure the error: {used} is used, and error bars are only a guess."
-        errors, weights = self._details["validation"], self._details["weights"]
-        lines = [
-            f"Expected error in the data's units, on {count:,} readings hidden in gaps like yours:",
-            f"  {'method':<16}{'MAE':>11}{'RMSE':>11}" + f"{'weight':>9}" * (len(errors) > 1),
-        ]
-        for name, one in errors.items():
-            weight = f"{weights.get(name, 0):>9.0%}" if name != "auto" else "  <- the blend"
-            lines.append(f"  {name:<16}{one['mae']:>11.4g}{one['rmse']:>11.4g}" + weight * (len(errors) > 1))
-        lines += [f"  {name:<16} not used: {why}" for name, why in self._details["skipped"].items()]
-        return "\n".join(lines)
+        return summary(self._details)
 
     @property
     def graph(self) -> Adjacency:
         """That of the last `fit`."""
-        return self._network.adjacency
+        return self._mixture.network.adjacency
 
     def tune_to_fill(self, train: Samples, network: Network, asked: Places, draw_graph: bool) -> Adjacency:
         """`tune`, for the gaps at these places. It returns the graph, which it may draw from the readings.
@@ -96,11 +99,17 @@ class Ensemble(PredictingImputer):
         """
         self.metadata, self._tuned = network.metadata, True
         graph_of = partial(graph_from_readings, n_vertices=network.n)
-        return self._choose(train.sorted(), network, asked, graph_of if draw_graph else None)
+        return self._choose(
+            train.sorted(), self._network_of(network.adjacency), asked, graph_of if draw_graph else None
+        )
 
     def _tune(self, train: Samples, adjacency: Adjacency) -> None:
-        self._choose(train.sorted(), Network(adjacency, self.metadata))
+        self._choose(train.sorted(), self._network_of(adjacency))
         self._tuned = True
+
+    def _network_of(self, adjacency: Adjacency) -> Network:
+        """With the metadata that the members are given."""
+        return Network(adjacency, replace(self.metadata, loss=self._loss) if self._loss else self.metadata)
 
     def _choose(
         self,
@@ -110,26 +119,38 @@ class Ensemble(PredictingImputer):
         graph_of: Callable[[Samples], Adjacency] | None = None,
     ) -> Adjacency:
         graph_of = graph_of or (lambda samples: network.adjacency)
-        self._unit, self.validation, self._error_curve = error_units(train, network), None, None
+        self._unit, self.validation = error_units(train, network), None
+        self._error_curve = self._stage = None
         hold_out = comparison_hold_out(
             train, network.n, self.seed, self._minutes, silence=self._weighs_silent, asked=asked
         )
         folds, graph = hold_out.folds if len(train) >= FEWEST_COMPARED else [], graph_of(train)
-        makers = self._makers(train, network, len(folds))
+        makers: Makers = {
+            name: partial(self._made, make, network)
+            for name, make in self._makers(train, network, len(folds)).items()
+        }
         if not folds:
             name, rows = next(iter(makers)), self.metadata.variables(1).max() + 1 + len(Special)
-            self._members = {name: self._made(makers[name]).tune(train, graph)}
+            self._members = {name: makers[name]().tune(train, graph)}
             self._blend, self._details = Blend(np.ones((rows, 1)), np.ones(rows)), {"weights": {name: 1.0}}
             return graph
 
         windows = TimeWindows.of(train, self.metadata)
         rounds = [Round.of(fold, graph_of(fold.kept), windows) for fold in folds]
-        makers = {name: partial(self._made, make) for name, make in makers.items()}
-        found = compare(makers, rounds, partial(self._ask, with_variance=True))
+        found = compare(makers, rounds, self._ask)
         held = HeldOutSamples.of([Fold(one.kept, one.held) for one in rounds])
         long_gap = _long_gap(held, train) if hold_out.has_dead_sensor and windows is None else math.inf
-        scale = Scaling.fit(train, network).scale
-        self._weigh(found, held, hold_out.weight[held.samples.vertex], scale, long_gap)
+        evidence = self._evidence(found, held, hold_out, long_gap)
+        estimates, used = self._weigh(found, evidence, network, long_gap)
+        error = estimates[:, 0] - held.samples.value
+
+        if len(rounds) == 1:  # Several mean a few long outages, from which nothing fine can be learned.
+            error = error + self._teach(train, network, asked, rounds[0], estimates, evidence)
+
+        evidence = replace(evidence, variances=evidence.variances[:, used])
+        factor = fit_factors(evidence, self._blend.weights, error / self._unit[held.samples.vertex])
+        self._blend = replace(self._blend, factor=factor)
+        self._record(found, held, evidence, error, Scaling.fit(train, network).scale)
 
         anchor, *others = self._members.values()
         retune(anchor, train, graph)
@@ -139,38 +160,79 @@ class Ensemble(PredictingImputer):
         self._details["reused_seconds"] += self._reused_seconds(self._members)
         return graph
 
-    def _weigh(
-        self, found: Comparison, held: HeldOutSamples, importance: Floats, scale: Floats, long_gap: float
-    ) -> None:
-        names, vertex = list(found.members), held.samples.vertex
-        variable = self.metadata.variables(len(scale))
+    def _evidence(
+        self, found: Comparison, held: HeldOutSamples, hold_out: HoldOut, long_gap: float
+    ) -> Evidence:
+        vertex, silent = held.samples.vertex, held.silent & learns_in_fit(self.metadata)
+        special = {Special.SILENT: silent, Special.DEAD_SENSOR: held.span > long_gap}
+        row = blend_rows(self.metadata.variables(len(self._unit)), vertex, special)
+        unit = self._unit[vertex, None]
         errors = np.column_stack([one.mean - held.samples.value for one in found.predictions])
         variances = np.column_stack([one.variance for one in found.predictions])
-        unit, silent = self._unit[vertex, None], held.silent & learns_in_fit(self.metadata)
-        row = _rows(variable, vertex, {Special.SILENT: silent, Special.DEAD_SENSOR: held.span > long_gap})
-        best = names[int(np.argmin(np.abs(errors / unit).mean(axis=0)))]
-        anchor = names.index(self._anchor if self._anchor in names else best)
-        evidence = Evidence(errors / unit, variances / unit**2, importance, row, held.gap, held.samples.time)
-        blend = fit_blend(evidence, int(variable.max()) + 1, anchor)
+        return Evidence(
+            errors / unit, variances / unit**2, hold_out.weight[vertex], row, held.gap, held.samples.time
+        )
 
-        # Members with no weight anywhere are never fitted again.
-        used = [anchor, *(i for i in np.flatnonzero(blend.weights.any(axis=0)).tolist() if i != anchor)]
+    def _weigh(
+        self, found: Comparison, evidence: Evidence, network: Network, long_gap: float
+    ) -> tuple[Floats, list[int]]:
+        """Keep the members that earn any weight. Returns their `Answers.estimates`, and which they are."""
+        names, best = list(found.members), int(np.argmin(np.abs(evidence.errors).mean(axis=0)))
+        anchor = names.index(self._anchor) if self._anchor in names else best
+        n_variables = int(network.metadata.variables(network.n).max()) + 1
+        weights = fit_weights(evidence, n_variables, anchor, network.metadata.loss)
+        used = [anchor, *(i for i in np.flatnonzero(weights.any(axis=0)).tolist() if i != anchor)]
         self._members = {names[i]: found.members[names[i]] for i in used}
-        self._blend = Blend(blend.weights[:, used], blend.factor, long_gap)
+        self._blend = Blend(weights[:, used], np.ones(len(weights)), long_gap)
+        means = np.column_stack([found.predictions[i].mean for i in used])
+        return with_blend(means, self._blend.weights[evidence.row]), used
 
-        # A silent vertex's errors would swamp those in gaps, which are what most tables have.
-        shown = np.flatnonzero(~silent | silent.all())
-        error = (errors * blend.weights[row]).sum(axis=1)
-        each = dict(zip(names, errors.T, strict=True))
-        if len(names) + len(found.skipped) > 1:
-            each["auto"] = error
+    def _teach(
+        self,
+        train: Samples,
+        network: Network,
+        asked: Places | None,
+        judged: Round,
+        estimates: Floats,
+        evidence: Evidence,
+    ) -> Floats | float:
+        """Set the second stage, if one holds up. Returns what it adds to the held-out samples' estimates."""
+        if not can_be_judged(evidence, network) or not (count := self._stage_examples(train, network)):
+            return 0.0
+        network = replace(network, adjacency=judged.graph)
+        folds, answer = (
+            teaching_folds(train, network.n, self.seed, count, asked),
+            partial(self._answer, network),
+        )
+        taught = teach(judged, estimates, evidence, folds, answer, network, self._unit, self.seed)
+        self._stage, corrections = taught or (None, 0.0)
+        return corrections
+
+    def _answer(self, network: Network, fold: Fold) -> Answers:
+        mixture = Mixture.fit(list(self._members.values()), self._blend, fold.kept.sorted(), network)
+        return mixture.answers(self._ask, fold.held.vertex, fold.held.time, False)
+
+    def _record(
+        self, found: Comparison, held: HeldOutSamples, evidence: Evidence, error: Floats, scale: Floats
+    ) -> None:
+        """The errors to expect. A silent vertex's would swamp those in gaps, which most tables have."""
+        vertex, silent = held.samples.vertex, held.silent & learns_in_fit(self.metadata)
+        shown, importance = np.flatnonzero(~silent | silent.all()), evidence.importance
+        each: dict[str, Floats] = {
+            name: one.mean - held.samples.value
+            for name, one in zip(found.members, found.predictions, strict=True)
+        }
+        if len(each) + len(found.skipped) > 1:
+            each |= {"auto": error}
         scored = {name: Validation(vertex, one, importance)[shown] for name, one in each.items()}
         self.validation = None if silent.all() else Validation(vertex, error, importance)[shown]
         if len(varied := shown[scale[vertex[shown]] > 0]):
             score = error[varied] / scale[vertex[varied]]
             self._error_curve = ErrorCurve.fit(vertex[varied], held.distance[varied], score, len(scale))
+        weights = self._blend.weights[evidence.row[shown]].mean(axis=0).round(3).tolist()
         self._details = {
-            "weights": {names[i]: round(float(blend.weights[row[shown], i].mean()), 3) for i in used},
+            "weights": dict(zip(self._members, weights, strict=True)),
+            "second_stage": self._stage is not None,
             "held_out": len(shown),
             "validation": {name: {"mae": one.mae, "rmse": one.rmse} for name, one in scored.items()},
             "skipped": found.skipped,
@@ -181,11 +243,11 @@ class Ensemble(PredictingImputer):
     def _reused_seconds(members: dict[str, Imputer]) -> float:
         return sum(one.details().get("reused_seconds", 0.0) for one in members.values())
 
-    def _made(self, make: Callable[[], Imputer]) -> Imputer:
-        return self._prepared(make())
+    def _made(self, make: Callable[[], Imputer], network: Network) -> Imputer:
+        return self._prepared(make(), network)
 
-    def _prepared(self, member: Imputer) -> Imputer:
-        member.seed, member.metadata = self.seed, self.metadata
+    def _prepared(self, member: Imputer, network: Network) -> Imputer:
+        member.seed, member.metadata = self.seed, network.metadata
         for name in _TRAINING if getattr(member, "trains", False) else ():
             if name in vars(self):
                 setattr(member, name, getattr(self, name))
@@ -195,64 +257,40 @@ class Ensemble(PredictingImputer):
         return ask(member, vertex, time, with_variance)
 
     def _fit(self, observed: Samples, adjacency: Adjacency) -> None:
-        self._observed, self._network = observed.sorted(), Network(adjacency, self.metadata)
+        observed, network = observed.sorted(), self._network_of(adjacency)
         if not self._tuned:
-            self._choose(self._observed, self._network)
-        self._stood_down: Bools = np.zeros(len(self._members), dtype=bool)
-        for i, member in enumerate(self._members.values()):
-            try:
-                self._prepared(member).fit(self._observed, adjacency)
-            except (UnsupportedError, ConvergenceError):
-                if i == 0:
-                    raise
-                self._stood_down[i] = True  # These samples may be too few or too many for it.
-        self._details["stood_down"] = np.array(list(self._members))[self._stood_down].tolist()
-
-    def _rows_at(self, vertex: Ints, time: Floats) -> Ints:
-        ordered, variable = self._observed, self.metadata.variables(len(self._unit))
-        if not learns_in_fit(self.metadata):
-            return variable[vertex]
-        special = {}
-        if ((beyond := np.maximum(ordered.time[0] - time, time - ordered.time[-1])) > 0).any():
-            special[Special.FORECAST] = beyond > _FORECAST * typical_gap(ordered)
-        special[Special.SILENT] = np.bincount(ordered.vertex, minlength=len(variable))[vertex] == 0
-        if self._blend.long_gap < math.inf:
-            special[Special.DEAD_SENSOR] = gap_spans(ordered, vertex, time) > self._blend.long_gap
-        return _rows(variable, vertex, special)
+            self._choose(observed, network)
+        members = [self._prepared(member, network) for member in self._members.values()]
+        self._mixture = Mixture.fit(members, self._blend, observed, network)
+        self._details["stood_down"] = np.array(list(self._members))[self._mixture.stood_down].tolist()
 
     def _prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
-        row, weights = self._rows_at(vertex, time), self._blend.weights * ~self._stood_down
-        weights[:, 0] += 1 - weights.sum(axis=1)
-        weights = weights[row]
-        mean, variances = np.zeros(len(vertex)), np.full(weights.shape, np.nan)
-        noise_share = np.zeros(len(vertex))
-        for i, member in enumerate(self._members.values()):
-            if len(rows := np.flatnonzero((weights[:, i] > 1e-9) | (i == 0 and with_variance))):
-                own = self._ask(member, vertex[rows], time[rows], with_variance)
-                mean[rows] += weights[rows, i] * own.mean
-                variances[rows, i] = own.variance
-                if i == 0:
-                    noise_share[rows] = np.nan_to_num(own.noise_variance / np.maximum(own.variance, 1e-300))
-        if not with_variance:
-            return Prediction.without_variance(mean)
-        if np.isnan(variances[:, 0]).any():
-            return Prediction.of_readings(mean, self._variance_from_errors(vertex, time, row))
-        variance = self._blend.factor[row] * blended_variance(variances, weights, 0)
-        return Prediction(mean, (1 - noise_share) * variance, noise_share * variance)
+        answers = self._mixture.answers(self._ask, vertex, time, with_variance)
+        observed = self._mixture.observed
+        prediction = answers.prediction
+        if self._stage is not None and len(rows := np.flatnonzero(self._in_gaps(answers.row, vertex, time))):
+            mean = prediction.mean.copy()
+            mean[rows] += self._stage.corrections(observed, vertex[rows], time[rows], answers.estimates[rows])
+            prediction = prediction.with_mean(mean)
+        if with_variance and np.isnan(prediction.variance).any():
+            return Prediction.of_readings(
+                prediction.mean, self._variance_from_errors(vertex, time, answers.row)
+            )
+        return prediction
+
+    def _in_gaps(self, row: Ints, vertex: Ints, time: Floats) -> Bools:
+        """The places that are like those that the second stage learned from."""
+        is_reading = times_around(self._mixture.observed, vertex, time)[0] == time
+        return is_ordinary(row, self._mixture.network) & ~is_reading
 
     def _variance_from_errors(self, vertex: Ints, time: Floats, row: Ints) -> Floats:
         """With no errors to go by, it is that of the vertex's readings."""
         if self._error_curve is None:
             return self._blend.factor[row] * self._unit[vertex] ** 2
-        variance = self._error_curve.at(vertex, distance_to_readings(self._observed, vertex, time))
-        scaling = Scaling.fit(self._observed, self._network).with_level_variance(self._network)
+        observed, network = self._mixture.observed, self._mixture.network
+        variance = self._error_curve.at(vertex, distance_to_readings(observed, vertex, time))
+        scaling = Scaling.fit(observed, network).with_level_variance(network)
         return scaling.inverse(vertex, time, Prediction.of_readings(0 * variance, variance)).variance
-
-
-def _rows(variable: Ints, vertex: Ints, special: dict[Special, Bools]) -> Ints:
-    """Each place's row of the blend: that of the first kind that it is of, or else its variable's."""
-    rows = [variable.max() + 1 + kind for kind in special]
-    return np.select(list(special.values()), rows, variable[vertex])
 
 
 def _long_gap(held: HeldOutSamples, train: Samples) -> float:

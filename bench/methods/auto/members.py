@@ -8,11 +8,14 @@ import numpy as np
 
 from bench import methods
 from bench.imputer import Imputer
+from bench.methods.auto.by_variable import ByVariable
 from bench.methods.auto.comparison import Makers
+from bench.methods.baselines.moments import snapped
 from bench.methods.transformed import Transformed
 from bench.network import Network
 from bench.samples import Samples
 from bench.transforms.scaling import OneUnit, error_units
+from bench.tuning.gaps import describe_gaps
 from bench.tuning.windows import learns_in_fit
 
 #: The member that serves any data. It is always tried, and stands in wherever the others cannot be compared.
@@ -30,6 +33,16 @@ _FIXED_KERNEL_VERTICES = 400
 _TENSOR_CELLS = 400_000
 #: The same for the regressions.
 _REGRESSION_CELLS = 2_000_000
+#: The series for which `drivers` can grow its trees and networks in a minute, and the most that get them.
+_DRIVEN_SERIES, _MOST_DRIVEN = 20, 12
+#: It is tried if those series hold this share of the gaps, and the table has this many moments.
+_DRIVEN_SHARE, _DRIVEN_MOMENTS = 0.7, 100
+#: The variables that can be learned alone in a minute. With fewer series each, alone is too little to go on.
+_VARIABLES, _SERIES_PER_VARIABLE = 6, 3
+#: The examples that a second stage learns from in a minute. They grow as the root of the budget.
+_STAGE_EXAMPLES = 40_000
+#: On fewer samples it has too little to learn from. On more cells, each of its folds is a long wait.
+_STAGE_SAMPLES, _STAGE_CELLS = 8_000, 1_000_000
 #: All that tuning gives these members.
 _SETTINGS = {"gtrss": ("mu", "alpha", "beta"), "krr_ggsp": ("b", "gamma", "mu", "center"), "lrtc": ()}
 
@@ -58,6 +71,12 @@ def affordable(train: Samples, network: Network, minutes: float, denoise: bool, 
             # It scales each variable by itself, and relies on the sizes of one variable's series.
             one_unit_each = len(np.unique(error_units(train, network))) <= network.variable.max() + 1
             members["lrtc"] = lambda: _in_one_unit(methods.LRTC(), one_unit_each)
+    if learns_in_fit(network.metadata):
+        n_variables = network.variable.max() + 1
+        if 1 < n_variables <= min(_VARIABLES * minutes, n / _SERIES_PER_VARIABLE):
+            members["by_variable"] = ByVariable
+        if driven := _driven_series(train, n, minutes, n_folds):
+            members["drivers"] = lambda: methods.Drivers(nonlinear=driven)
     # Several folds mean a few long outages, which outlast the network's window. Each would cost a training.
     if (
         not denoise
@@ -71,12 +90,31 @@ def affordable(train: Samples, network: Network, minutes: float, denoise: bool, 
     return members
 
 
+def _driven_series(train: Samples, n: int, minutes: float, n_folds: int) -> int:
+    """How many series `drivers` may give trees and networks, if those hold most of the gaps. Otherwise 0."""
+    most = int(np.clip(_DRIVEN_SERIES * minutes / (n_folds + 1), 1, _MOST_DRIVEN))
+    moments = len(np.unique(snapped(train).time))
+    if n == 1 or moments < _DRIVEN_MOMENTS or n * moments > _REGRESSION_CELLS * minutes:
+        return 0
+    gaps = describe_gaps(train, n)
+    # Where every series loses a reading here and there, its own neighbours in time say more.
+    gappiest = most if gaps.in_outages.sum() > gaps.scattered.sum() else min(most, n // 2)
+    return most if np.sort(gaps.by_vertex)[-gappiest:].sum() >= _DRIVEN_SHARE else 0
+
+
+def stage_examples(train: Samples, network: Network, minutes: float) -> int:
+    """For the second stage. It correlates every pair of series, as `regression` does."""
+    cells = network.n * max(len(np.unique(snapped(train).time)), network.n)
+    is_affordable = len(train) >= _STAGE_SAMPLES and cells <= _STAGE_CELLS * minutes
+    return int(_STAGE_EXAMPLES * minutes**0.5) if is_affordable else 0
+
+
 def member_state(name: str, member: Any) -> Any:
     """What tuning gave it, as JSON values and arrays."""
     if isinstance(member, Transformed):
         units: Any = (member.chain or member.fitted).steps[0]
         return {"alike": units.alike, "settings": {key: member.details()[key] for key in _SETTINGS[name]}}
-    return member.state() if name in (ANCHOR, "regression", "gatenet") else None
+    return None if name == "linear" else member.state()
 
 
 def member_from_state(name: str, state: Any, network: Network) -> Imputer:
@@ -87,6 +125,8 @@ def member_from_state(name: str, state: Any, network: Network) -> Imputer:
         "krr_ggsp": lambda: _in_one_unit(methods.KRRGGSP(**state["settings"]), state["alike"]),
         "lrtc": lambda: _in_one_unit(methods.LRTC(), state["alike"]),
         "regression": lambda: methods.Regression.from_state(state),
+        "by_variable": lambda: ByVariable.from_state(state, network),
+        "drivers": lambda: methods.Drivers.from_state(state, network),
         "gatenet": lambda: methods.GateNet.from_state(state),
     }
     return builders[name]()

@@ -1,6 +1,7 @@
 """The errors on held-out samples: what a blend is chosen by, and what is announced."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,24 @@ class Validation:
     @property
     def rmse(self) -> float:
         return float(np.sqrt(np.average(self.error**2, weights=self.weight)))
+
+
+def summary(details: dict[str, Any]) -> str:
+    """An `Ensemble`'s details, as a table for a terminal."""
+    if not (count := details.get("held_out")):
+        used = " and ".join(details.get("weights", ["nothing"]))
+        return f"Too few readings to measure the error: {used} is used, and error bars are only a guess."
+    errors, weights = details["validation"], details["weights"]
+    whole = "the blend, corrected by trees" if details.get("second_stage") else "the blend"
+    lines = [
+        f"Expected error in the data's units, on {count:,} readings hidden in gaps like yours:",
+        f"  {'method':<16}{'MAE':>11}{'RMSE':>11}" + f"{'weight':>9}" * (len(errors) > 1),
+    ]
+    for name, one in errors.items():
+        weight = f"{weights.get(name, 0):>9.0%}" if name != "auto" else f"  <- {whole}"
+        lines.append(f"  {name:<16}{one['mae']:>11.4g}{one['rmse']:>11.4g}" + weight * (len(errors) > 1))
+    lines += [f"  {name:<16} not used: {why}" for name, why in details["skipped"].items()]
+    return "\n".join(lines)
 
 
 def _gap_numbers(held: Samples, silent: Bools, usual_gap: float) -> Ints:

@@ -16,6 +16,7 @@ from bench.progress import progress
 from bench.samples import Floats, Ints, Samples
 from bench.transforms.scaling import Scaling, error_units
 from bench.tuning.folds import rival_folds
+from bench.tuning.losses import cost
 
 #: scikit-learn's defaults come first, and stand if nothing can be held out.
 _NEIGHBOURS, _WEIGHTS = (5, 1, 2, 3, 10, 20, 40, 80), ("uniform", "distance")
@@ -62,7 +63,7 @@ class KNN(Learner):
         for fold in rival_folds(train, network, self.seed) if len(self._options) > 1 else ():
             held, donors = fold.held, _Donors.of(fold.kept, network.n)
             estimates = donors.estimates(fold.kept, held.vertex, held.time, self._options)
-            loss += np.nansum(np.abs(estimates - held.value) / unit[held.vertex], axis=1)
+            loss += np.nansum(cost((estimates - held.value) / unit[held.vertex], self.metadata.loss), axis=1)
         self._average = self._options[int(loss.argmin())]
 
     def _learn(self, samples: Samples, network: Network) -> None:

@@ -16,6 +16,7 @@ from bench.samples import Bools, Floats, Ints, Samples
 from bench.transforms.scaling import error_units
 from bench.tuning.folds import rival_folds
 from bench.tuning.holdout import Fold
+from bench.tuning.losses import cost
 
 if TYPE_CHECKING:
     from bench.methods.baselines.chained import Equations
@@ -66,7 +67,7 @@ class MICE(Learner):
             return
         unit, least = error_units(train, network), np.inf
         for count in counts:
-            loss = np.sum([_losses(fold, unit, rounds, count) for fold in folds], axis=0)
+            loss = np.sum([_losses(fold, unit, rounds, count, self.metadata.loss) for fold in folds], axis=0)
             done = self._rounds or int(np.argmin(loss)) + 1
             if loss[done - 1] >= least:  # More predictors did not help, and still more would cost the most.
                 break
@@ -109,10 +110,10 @@ class _Model:
             yield filled
 
 
-def _losses(fold: Fold, unit: Floats, rounds: int, predictors: int) -> Floats:
-    """(rounds,) the sum of the absolute errors after each, at the vertices that the regressions serve."""
+def _losses(fold: Fold, unit: Floats, rounds: int, predictors: int, loss: str | None) -> Floats:
+    """(rounds,) the sum of the errors' costs after each, at the vertices that the regressions serve."""
     moments, table = tabulate(fold.kept, len(unit))
     model = _Model.of(table, rounds, predictors)
     held = fold.held[model.known[fold.held.vertex]]
     estimates = np.array([read_off(moments, one, held.vertex, held.time) for one in model.rounds(table)])
-    return (np.abs(estimates - held.value) / unit[held.vertex]).sum(axis=1)
+    return cost((estimates - held.value) / unit[held.vertex], loss).sum(axis=1)

@@ -31,7 +31,7 @@ def bracket(moments: Floats, time: Floats) -> tuple[Ints, Ints, Floats]:
     return before, np.ceil(position).astype(np.int64), position - before
 
 
-def read_off(moments: Floats, table: Floats, vertex: Ints, time: Floats) -> Floats:
+def read_off(moments: Floats, table: Floats | Bools, vertex: Ints, time: Floats) -> Floats:
     """A table's values, on straight lines between its moments."""
     before, after, weight = bracket(moments, time)
     return (1 - weight) * table[before, vertex] + weight * table[after, vertex]

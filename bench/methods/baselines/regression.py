@@ -15,6 +15,7 @@ from bench.network import Network
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.transforms.scaling import Scaling, error_units
 from bench.tuning.folds import rival_folds
+from bench.tuning.losses import cost
 
 #: Every pair of series is correlated once, which beyond this takes minutes.
 MAX_VERTICES = 3000
@@ -82,7 +83,9 @@ class Regression(Learner):
             for i, model in enumerate(_models(fold.kept, n, ridges)):
                 for j, filled in enumerate(model.fill(fold.kept, _MOST_PASSES)):
                     error = read_off(*filled, held.vertex, held.time) - held.value
-                    loss[j, i] += np.bincount(held.vertex, np.abs(error), n) / unit
+                    loss[j, i] += np.bincount(
+                        held.vertex, cost(error / unit[held.vertex], self.metadata.loss), n
+                    )
         best = int(loss.min(axis=1).sum(axis=1).argmin())
         # As ratios to each series' least error, so that one that is hard to fill does not choose for all.
         evidence = count * np.log((loss[best] + 1e-300) / (loss[best].min(axis=0) + 1e-300))

@@ -17,6 +17,7 @@ from bench.samples import Floats, Ints, Samples, grid_step, typical_gap
 from bench.transforms.base import Chain
 from bench.transforms.profiles import Profile, find_profiles
 from bench.tuning.folds import rival_folds
+from bench.tuning.losses import cost
 from bench.tuning.periods import Cycle, find_period
 
 #: In a series' usual intervals. The first draws straight lines, and stands if nothing can be held out.
@@ -120,7 +121,7 @@ def _best_memory(remainder: Samples, network: Network, seed: int) -> float:
     memories, loss = typical_gap(remainder) * np.array(_MEMORIES), np.zeros(len(_MEMORIES))
     for fold in rival_folds(remainder, network, seed):
         estimates = np.array([_bridged(fold.kept, fold.held.time, memory) for memory in memories])
-        loss += np.abs(estimates - fold.held.value).sum(axis=1)
+        loss += cost(estimates - fold.held.value, network.metadata.loss).sum(axis=1)
     return float(memories[loss.argmin()])
 
 

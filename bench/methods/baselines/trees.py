@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bench.arrays import batches, groups
-from bench.errors import TooLargeError, require_choice, require_count
+from bench.errors import TooLargeError, require_count
+from bench.metadata import SQUARED, check_loss
 from bench.methods.base import retune
 from bench.methods.baselines.learner import Learner
 from bench.methods.baselines.moments import tabulate
@@ -44,7 +45,8 @@ class Trees(Learner):
     trees that learn all its readings from the calendar and the others alone. The graph plays no part.
 
     trees: the most in one model. Held-out stretches of time decide how many are used.
-    loss: "squared_error" aims at the mean, and "absolute_error" at the median.
+    loss: "squared_error" aims at the mean, and "absolute_error" at the median. None takes that of the
+        `metadata`, or else the first.
 
     >>> x = np.random.default_rng(0).uniform(-2, 2, 2000)
     >>> table = np.column_stack([x, x**2])
@@ -54,9 +56,9 @@ class Trees(Learner):
     True
     """
 
-    def __init__(self, trees: int = 300, loss: str = "squared_error") -> None:
+    def __init__(self, trees: int = 300, loss: str | None = None) -> None:
         require_count("trees", trees)
-        require_choice("loss", loss, ("squared_error", "absolute_error"))
+        check_loss(loss)
         self._most_trees, self._loss = trees, loss
         self._models: dict[int, TreeBlend] = {}
 
@@ -96,7 +98,7 @@ class Trees(Learner):
     def _boost(self, features: Floats, examples: Samples, scores: Samples, network: Network) -> None:
         from bench.methods.baselines.boosting import Examples, Grower  # scikit-learn is slow to import.
 
-        grower = Grower(self._most_trees, self._loss, self.seed)
+        grower = Grower(self._most_trees, self._loss or self.metadata.loss or SQUARED, self.seed)
         moments, table = tabulate(scores, network.n)
         has_own = np.bincount(examples.vertex, minlength=network.n) >= _ENOUGH_FOR_OWN_TREES
         self._model_of = np.where(has_own, np.arange(network.n), network.n + network.variable)

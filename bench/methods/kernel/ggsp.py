@@ -13,6 +13,7 @@ from scipy import sparse
 from bench.errors import InputError, require_choice, require_flag, require_number
 from bench.graphs import Adjacency, same_graph
 from bench.kernels import GraphKernel, TimeKernel
+from bench.metadata import SQUARED
 from bench.methods.base import CheckedImputer
 from bench.methods.kernel.centers import CENTERS, centering
 from bench.methods.kernel.families import GRAPH_FAMILIES, TIME_FAMILIES, GraphKernels, named_time_kernel
@@ -28,6 +29,7 @@ from bench.transforms.levels import vertex_means
 from bench.tuning.calibration import Errors, calibrate
 from bench.tuning.folds import TuningFolds, calibration_folds, tuning_folds
 from bench.tuning.holdout import Fold
+from bench.tuning.losses import cost
 from bench.tuning.search import Choice, minimise
 from bench.tuning.windows import learns_in_fit
 
@@ -233,7 +235,7 @@ class KRRGGSP(CheckedImputer):
         )
 
     def _loss(self, held_out: TuningFolds, advance: Advance) -> Loss:
-        """The squared error on the held-out samples, as a function of the settings."""
+        """That of the metadata, or else the squared error, on the held-out samples at some settings."""
         folds, adjacency = held_out.folds, held_out.adjacency
 
         @cache
@@ -249,7 +251,7 @@ class KRRGGSP(CheckedImputer):
             ):
                 fit = self._solve(fold.kept, adjacency, settings, _TUNING_TOLERANCE, chain)
                 estimate = fit.prediction(fold.held.vertex, fold.held.time, False).mean
-                total += np.sum((estimate - fold.held.value) ** 2)
+                total += cost(estimate - fold.held.value, self.metadata.loss or SQUARED).sum()
             advance(1)
             return total
 

@@ -12,6 +12,7 @@ import numpy as np
 from bench.errors import ConvergenceError, InputError, TooLargeError, memory_budget, require_number
 from bench.graphs import Adjacency, same_graph
 from bench.kernels import Spectrum
+from bench.metadata import SQUARED
 from bench.methods.base import CheckedImputer
 from bench.network import Network
 from bench.progress import progress
@@ -22,6 +23,7 @@ from bench.solvers.linalg import one_thread
 from bench.solvers.posterior import PATIENCE
 from bench.transforms.levels import vertex_means
 from bench.tuning.folds import tuning_folds
+from bench.tuning.losses import cost
 from bench.tuning.search import Range, minimise
 from bench.tuning.windows import learns_in_fit
 
@@ -149,7 +151,7 @@ class GTRSS(CheckedImputer):
                 estimate = self._solve(fold.kept, spectrum, chosen, level).at(
                     fold.held.vertex, fold.held.time
                 )
-                total += np.sum((estimate - fold.held.value) ** 2)
+                total += cost(estimate - fold.held.value, self.metadata.loss or SQUARED).sum()
             advance(1)
             return total
 

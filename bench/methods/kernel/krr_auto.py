@@ -32,7 +32,7 @@ _LEAST_RIDGE = 1e-6
 
 
 class KRRAuto(KRRGGSP):
-    """`KRRGGSP` under whichever time and graph kernels give the least squared error on held-out samples.
+    """`KRRGGSP` under whichever time and graph kernels give the least error on held-out samples.
 
     It has no settings. `fit(observed, graph)` takes M `bench.Samples` and a graph on N vertices, and
     `predict(vertex, time)` takes (Q,) arrays. The choice is made by `tune(train, graph)`, or else by `fit`.

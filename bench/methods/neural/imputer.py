@@ -15,6 +15,7 @@ from torch import nn
 
 from bench.errors import InputError, UnsupportedError, require_count, require_number
 from bench.graphs import Adjacency, undirected
+from bench.metadata import SQUARED
 from bench.methods.base import CheckedImputer
 from bench.methods.neural import budget, error_bars
 from bench.methods.neural.building import build_network, estimates, training_key
@@ -281,6 +282,7 @@ class NeuralImputer(CheckedImputer):
         module = self._make_module(network, learning_rate=self._learning_rate)
         if not isinstance(module, ImputationModule):
             raise InputError(f"module must be a subclass of ImputationModule, not {type(module).__name__}")
+        module.aims_at_mean = self.metadata.loss == SQUARED
         return module
 
     def _described(self, result: dict[str, Any]) -> dict[str, Any]:

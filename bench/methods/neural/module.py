@@ -30,15 +30,19 @@ class Drawn(tuple[Tensor, Tensor]):
 class ImputationModule(pl.LightningModule):
     """Minimises the mean absolute error on hidden readings, by AdamW with a warm-up and a cosine decay.
 
-    For another loss or optimiser, override `loss` or any of Lightning's hooks, and give the subclass to
-    `NeuralImputer(module=...)`. A batch has (batch, steps, vertices) tensors: `value` and `mask` are the
-    network's input, and `target` holds the readings, which count where `hidden` is true.
+    Where `Metadata.loss` asks for the mean, it minimises the squared error. For another loss or optimiser,
+    override `loss` or any of Lightning's hooks, and give the subclass to `NeuralImputer(module=...)`. A batch
+    has (batch, steps, vertices) tensors: `value` and `mask` are the network's input, and `target` holds the
+    readings, which count where `hidden` is true.
 
     >>> class Squared(ImputationModule):
     ...     def loss(self, batch):
     ...         estimate, _ = self(batch)
     ...         return self.mean_over(batch.hidden, (estimate - batch.target) ** 2)
     """
+
+    #: Set by the method, from `Metadata.loss`.
+    aims_at_mean = False
 
     def __init__(self, network: nn.Module, learning_rate: float = 3e-3, weight_decay: float = 0.01) -> None:
         super().__init__()
@@ -63,7 +67,7 @@ class ImputationModule(pl.LightningModule):
         return parts[0], parts[1] if len(parts) == 2 else None
 
     def loss(self, batch: Batch) -> Tensor:
-        """The absolute error, plus a scale's Laplace likelihood, which leaves the estimate alone.
+        """The error, plus a scale's Laplace likelihood, which leaves the estimate alone.
 
         For draws it is their CRPS, which is least when they follow the law of the readings.
         """
@@ -73,10 +77,11 @@ class ImputationModule(pl.LightningModule):
             apart = (output.draws - output.draws.roll(1, dims=0)).abs()
             return self.mean_over(batch.hidden, ((output.draws - batch.target).abs() - apart / 2).mean(dim=0))
         error = (estimate - batch.target).abs()
+        cost = error.square() if self.aims_at_mean else error
         if scale is not None:
             scale = scale + _LEAST_SCALE
-            error = error + 0.03 * (error.detach() / scale + scale.log())
-        return self.mean_over(batch.hidden, error)
+            cost = cost + 0.03 * (error.detach() / scale + scale.log())
+        return self.mean_over(batch.hidden, cost)
 
     @staticmethod
     def mean_over(cells: Tensor, values: Tensor) -> Tensor:

@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bench.metadata import SQUARED
 from bench.methods.kernel.learned.posterior import Member, MemberPosterior, held_out_errors, mean_prediction
 from bench.methods.kernel.learned.standardiser import Standardiser
 from bench.methods.kernel.learned.training import Learned
@@ -63,11 +64,14 @@ class FittedPart:
         self._factors: dict[Place, float] = {}
 
     def prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
-        prediction = mean_prediction(self._posteriors, vertex, time, with_variance)
-        if not with_variance:
+        root = self._part.learned.members[0].standardiser.root
+        needs_mean = self._network.metadata.loss == SQUARED and bool(root.shift[vertex].any())
+        prediction = mean_prediction(self._posteriors, vertex, time, with_variance or needs_mean)
+        if not (with_variance or needs_mean):
             return prediction
         kinds, which = np.unique(self._kinds(vertex, time), return_inverse=True)
-        return prediction.widened(np.array([self._factor(Place(kind)) for kind in kinds])[which])
+        prediction = prediction.widened(np.array([self._factor(Place(kind)) for kind in kinds])[which])
+        return root.means(vertex, prediction) if needs_mean else prediction
 
     @cached_property
     def _members(self) -> list[Member]:

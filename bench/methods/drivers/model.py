@@ -1,0 +1,199 @@
+"""One series as a function of its inputs: a ridge, boosted trees and a perceptron, cross-fitted in time."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bench.arrays import group_means
+from bench.metadata import SQUARED
+from bench.methods.drivers.carry import Carry
+from bench.methods.drivers.inputs import Inputs
+from bench.methods.drivers.memory import Record
+from bench.methods.drivers.perceptron import Perceptron
+from bench.methods.forest import Forest
+from bench.prediction import Prediction
+from bench.samples import Floats, Ints
+from bench.tuning.calibration import Errors, calibrate
+from bench.tuning.losses import cost
+from bench.tuning.stacking import convex_weights
+
+N_FOLDS = 4
+_RIDGES = (1e-6, 1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 1.0, 10.0)
+#: Half-lives up to this share of the readings' span are always used. Longer ones must cut a ridge's loss by
+#: this factor, since a mean that slow mostly tells one year from another.
+_SURE_HALF_LIFE, _CLEAR_GAIN = 0.02, 1.15
+_TREES = {"max_iter": 100, "learning_rate": 0.1, "max_leaf_nodes": 15}
+#: The share of the ridge's loss that the other learners must take off.
+_LEAST_GAIN = 0.02
+#: Up to this many independent errors, the network's penalty on each driver is 1.
+_FULL_PENALTY_ERRORS = 150
+#: Trees learn from at most about this many readings, evenly spread. More would only slow them.
+_MOST_FOR_TREES = 30_000
+#: The residuals are measured in up to this many ranges of the estimate, each of this many readings.
+_MOST_RANGES, _READINGS_PER_RANGE = 8, 400
+
+
+@dataclass(frozen=True, eq=False)
+class Learners:
+    """Those of one fold. The last two are None for a series that is given a ridge alone."""
+
+    slopes: Floats
+    intercept: float
+    trees: Forest | None = None
+    perceptron: Perceptron | None = None
+
+    def predict(self, inputs: Floats) -> Floats:
+        """(Q, learners)."""
+        others = [one.predict(inputs) for one in (self.trees, self.perceptron) if one]
+        return np.column_stack([inputs @ self.slopes + self.intercept, *others])
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        trees, network = state["trees"], state["perceptron"]
+        return cls(
+            state["slopes"], state["intercept"], trees and Forest(**trees), network and Perceptron(**network)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesModel:
+    inputs: Inputs
+    #: The times of the readings that it learned from, and the fold that left each out.
+    times: Floats
+    fold: Ints
+    folds: list[Learners]
+    weights: Floats
+    #: A residual's deviation is `sizes`, interpolated at the estimate among `levels`.
+    levels: Floats
+    sizes: Floats
+    carry: Carry
+
+    @classmethod
+    def fit(
+        cls,
+        record: Record,
+        target: int,
+        inputs: Inputs,
+        fold: Ints,
+        nonlinear: bool,
+        loss: str | None,
+        seed: int,
+    ) -> Self:
+        """`fold` has an entry for each of the target's readings."""
+        times, y = record.readings(target)
+        x = inputs.at(record, times)[0]
+        folds = _ridges(x, y, fold)[0]
+        if nonlinear:
+            folds = _with_nonlinear(folds, x, y, fold, inputs.source, loss or SQUARED, seed)
+        estimates = np.empty((len(y), 3 if folds[0].trees else 1))
+        for k, learners in enumerate(folds):
+            estimates[fold == k] = learners.predict(x[fold == k])
+        weights = convex_weights(estimates - y[:, None], loss=loss or SQUARED)
+        estimate = estimates @ weights
+        levels, sizes = _residual_sizes(estimate, y - estimate)
+        carry = Carry.fit(times, (y - estimate) / np.interp(estimate, levels, sizes))
+        return cls(inputs, times, fold, folds, weights, levels, sizes, carry)
+
+    def residuals(self, record: Record, target: int) -> tuple[Floats, Floats]:
+        """The times of the target's readings in this record, and their residuals, of about unit size."""
+        times, y = record.readings(target)
+        estimate = self._driven(record, times)[0]
+        return times, (y - estimate) / np.interp(estimate, self.levels, self.sizes)
+
+    def prediction(self, record: Record, residuals: tuple[Floats, Floats], time: Floats) -> Prediction:
+        estimate, from_inputs, from_learning = self._driven(record, time)
+        size = np.interp(estimate, self.levels, self.sizes)
+        carried, variance = self.carry.at(*residuals, time)
+        # A reading nearby shows the model's own error too.
+        signal = (size**2 + from_learning) * np.maximum(variance - self.carry.noise, 0.0) + from_inputs
+        return Prediction(estimate + size * carried, signal, size**2 * self.carry.noise)
+
+    def _driven(self, record: Record, time: Floats) -> tuple[Floats, Floats, Floats]:
+        """The mean of the folds; but at a reading that was learned, the one fold that did not see it.
+
+        Also two variances. One is due to drivers that are out. The other is the jackknife's over the folds,
+        which grows where the drivers are unlike any that were learned from.
+        """
+        inputs, doubt = self.inputs.at(record, time, np.mean([one.slopes for one in self.folds], axis=0))
+        nearest = np.searchsorted(self.times, time).clip(max=len(self.times) - 1)
+        is_new, estimates = self.times[nearest] != time, np.full((len(self.folds), len(time)), np.nan)
+        for k, learners in enumerate(self.folds):
+            rows = is_new | (self.fold[nearest] == k)
+            estimates[k, rows] = learners.predict(inputs[rows]) @ self.weights
+        return np.nanmean(estimates, axis=0), doubt, (len(self.folds) - 1) * np.nanvar(estimates, axis=0)
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """The inverse of `dataclasses.asdict`."""
+        parts: dict[str, Any] = {
+            "inputs": Inputs(**state["inputs"]),
+            "carry": Carry(**state["carry"]),
+            "folds": [Learners.from_state(one) for one in state["folds"]],
+        }
+        return cls(**state | parts)
+
+
+def stretch_folds(times: Floats, gap: float) -> Ints:
+    """Each reading's fold. Stretches about as long as the gaps take turns, so that they err as gaps do."""
+    count = int(np.clip(np.ptp(times) / gap, 2 * N_FOLDS, 25 * N_FOLDS))
+    return np.arange(len(times)) * min(count, len(times)) // len(times) % N_FOLDS
+
+
+def useful_half_lives(record: Record, target: int, inputs: Inputs, fold: Ints) -> Floats:
+    """The first of those of the `inputs`."""
+    times, y = record.readings(target)
+    x, sure = inputs.at(record, times)[0], int(np.sum(inputs.half_lives <= _SURE_HALF_LIFE * np.ptp(times)))
+    counts = range(sure, len(inputs.half_lives) + 1)
+    losses = np.array([_ridges(x[:, inputs.columns(count)], y, fold)[1] for count in counts])
+    return inputs.half_lives[: counts[np.argmax(losses <= _CLEAR_GAIN * losses.min())]]
+
+
+def _ridges(x: Floats, y: Floats, fold: Ints) -> tuple[list[Learners], float]:
+    """One for each fold, with the penalty that does best on what the folds leave out; and their loss."""
+    options, loss = [], np.zeros(len(_RIDGES))
+    for k in range(N_FOLDS):
+        mean, level = x[fold != k].mean(axis=0), y[fold != k].mean()
+        centred = x[fold != k] - mean
+        values, vectors = np.linalg.eigh(centred.T @ centred / len(centred))
+        along = y[fold != k] @ centred @ vectors / len(centred)
+        slopes = along / np.add.outer(_RIDGES, values.clip(0)) @ vectors.T
+        loss += np.sum((slopes @ (x[fold == k] - mean).T + level - y[fold == k]) ** 2, axis=1)
+        options.append([Learners(one, float(level - one @ mean)) for one in slopes])
+    return [one[loss.argmin()] for one in options], float(loss.min())
+
+
+def _with_nonlinear(
+    ridges: list[Learners], x: Floats, y: Floats, fold: Ints, source: Ints, loss: str, seed: int
+) -> list[Learners]:
+    """The ridges stay alone if the first fold shows that trees and a network add next to nothing."""
+    folds, penalty = [], _group_penalty(y - x @ ridges[0].slopes - ridges[0].intercept)
+    for k, ridge in enumerate(ridges):
+        rows = np.flatnonzero(fold != k)
+        some = rows[:: len(rows) // _MOST_FOR_TREES + 1]
+        trees = Forest.grow(x[some], y[some], loss, seed + k, _TREES)
+        perceptron = Perceptron.fit(x[rows], y[rows], source, penalty, loss, np.random.default_rng(seed + k))
+        folds.append(replace(ridge, trees=trees, perceptron=perceptron))
+        if k == 0:
+            errors = folds[0].predict(x[fold == 0]) - y[fold == 0, None]
+            blended = errors @ convex_weights(errors, loss=loss)
+            if cost(blended, loss).sum() > (1 - _LEAST_GAIN) * cost(errors[:, 0], loss).sum():
+                return ridges
+    return folds
+
+
+def _group_penalty(residual: Floats) -> float:
+    """A lasso's penalty goes as one over the root of the number of independent errors. A well has few."""
+    correlation = np.clip(residual[1:] @ residual[:-1] / (residual @ residual + 1e-300), 0.0, 0.999)
+    independent = len(residual) * (1 - correlation) / (1 + correlation)
+    return min(float(np.sqrt(_FULL_PENALTY_ERRORS / independent)), 1.0)
+
+
+def _residual_sizes(estimate: Floats, residual: Floats) -> tuple[Floats, Floats]:
+    """A flux errs more by day than by night. The sizes are such that 90% intervals cover the residuals."""
+    count = int(np.clip(len(estimate) // _READINGS_PER_RANGE, 1, _MOST_RANGES))
+    label = np.argsort(np.argsort(estimate)) * count // len(estimate)
+    levels, sizes = (group_means(label, one, count) for one in (estimate, np.abs(residual)))
+    sizes += 0.1 * sizes.mean() + 1e-9
+    factor = calibrate(lambda size: Errors(residual, size**2), [np.interp(estimate, levels, sizes)])
+    return levels, sizes * max(np.sqrt(factor), 0.1)
