@@ -1,0 +1,194 @@
+"""Switch off each mechanism of `auto`, `krr_learned` and `gatenet` in turn, on the validation tasks.
+
+    python scripts/ablate.py [--methods NAME...] [--mechanisms NAME...] [--tasks NAME...] [-o FILE.csv]
+
+A mechanism earns its place if it gives 1% on average, or 3% on some task. The exit code is 1 if one does not.
+With `-o`, the errors are kept, and a later run resumes. The data need `BENCH_DATA_DIR`, or are downloaded.
+"""
+
+import argparse
+import math
+import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from pkgutil import resolve_name
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import validation_tasks
+
+from bench import BenchError, methods
+from bench.files import atomic_path
+
+LEAST_MEAN_GAIN, LEAST_BEST_GAIN = 0.01, 0.03
+METHODS = {
+    "krr_learned": methods.KRRLearned,
+    "auto": partial(methods.Auto, minutes=2),
+    "gatenet": lambda: methods.GateNet(minutes=0.3),
+}
+LEARNED, AUTO, GATENET = "bench.methods.kernel.learned", "bench.methods.auto", "bench.methods.neural.gatenet"
+
+
+@dataclass(frozen=True)
+class Mechanism:
+    method: str
+    off: Callable[[], AbstractContextManager]
+    #: From the whole method's `details`: whether the mechanism was at work. If not, its run is spared.
+    was_used: Callable[[dict], bool] = lambda details: True
+
+
+def set_to(target: str, value: object) -> Callable[[], AbstractContextManager]:
+    return partial(patch, target, value)
+
+
+def edited(target: str, edit: Callable) -> Callable[[], AbstractContextManager]:
+    """The function at `target`, with its result passed through `edit`."""
+
+    def off() -> AbstractContextManager:
+        function = resolve_name(target)
+        return patch(target, lambda *arguments: edit(function(*arguments)))
+
+    return off
+
+
+def without_layers(*numbers: int) -> Mechanism:
+    """They are numbered in the order of `Layers.at`."""
+    off = edited(
+        "bench.transforms.profile_layers.Layers.at",
+        lambda layers: (layer * (i not in numbers) for i, layer in enumerate(layers)),
+    )
+    return Mechanism("krr_learned", off, has_profiles)
+
+
+def without_kernels(*names: str) -> Mechanism:
+    def edit(kernels: dict) -> dict:
+        return {name: kernel for name, kernel in kernels.items() if not name.startswith(names)}
+
+    return Mechanism("krr_learned", edited(f"{LEARNED}.choice.vertex_kernels", edit))
+
+
+def without_member(name: str) -> Mechanism:
+    off = edited(f"{AUTO}.method.affordable", lambda makers: {k: v for k, v in makers.items() if k != name})
+    return Mechanism("auto", off, lambda details: name in details["weights"])
+
+
+def has_profiles(details: dict) -> bool:
+    return bool(details["profiles"])
+
+
+def learned(target: str, value: object, was_used: Callable[[dict], bool] = bool) -> Mechanism:
+    return Mechanism(
+        "krr_learned",
+        set_to(target if target.startswith("bench") else f"{LEARNED}.{target}", value),
+        was_used,
+    )
+
+
+MECHANISMS = {
+    "root": learned("bench.transforms.root._LEAST_GAIN", math.inf, lambda x: x["transform"] == "sqrt"),
+    "profiles": learned("bench.transforms.profiles._LEAST_WORTH", math.inf, has_profiles),
+    "profile: unsmoothed": without_layers(2, 4),
+    "profile: kinds of day": without_layers(3, 4, 7, 8, 10),
+    "profile: weekdays": without_layers(5, 9, 11),
+    "profile: similar series": without_layers(6, 7, 8, 9),
+    "profile: levels of days": without_layers(10, 11),
+    "profile: nearby cycles": without_layers(12),
+    "profile: holidays": learned("bench.transforms.profile_layers._OTHER_KIND", 0.0, has_profiles),
+    "profile: early verdict": learned("choice._CLEAR_GAIN", math.inf, has_profiles),
+    "oscillator at the peak": learned("structure.peak_frequency", lambda samples: None),
+    "bank of oscillators": learned("structure._BANK_SLACK", -math.inf),
+    "split terms": learned("structure._ENOUGH_TO_SPLIT", math.inf),
+    "averaged models": Mechanism(
+        "krr_learned",
+        edited(f"{LEARNED}.choice._worth_averaging", lambda best: best[:1]),
+        lambda x: x["models"] > 1,
+    ),
+    "ranking by likelihood": learned("choice._ENOUGH_TO_RANK", 0),
+    "gains of vertices": learned("choice._ENOUGH_PER_VERTEX", math.inf),
+    "levels under the model": learned("attempt.Attempt.relevelled", lambda self, _: self.member.standardiser),
+    "pooled levels": learned("bench.transforms.pooled_scaling._FEW_SAMPLES", 0),
+    "quadratic kernel": without_kernels("quadratic"),
+    "distance kernels": without_kernels("distance"),
+    "kernels across variables": without_kernels("variables", "changes"),
+    "free covariance": learned("training._ENOUGH_FOR_COVARIANCE", math.inf, lambda x: bool(x["graph_pull"])),
+    "drift": learned("training._drifting", lambda attempt: None, lambda x: x["windows"] > 1),
+    **{
+        f"member: {name}": without_member(name)
+        for name in ("linear", "regression", "drivers", "by_variable", "gtrss", "krr_ggsp", "lrtc", "gatenet")
+    },
+    "second stage": Mechanism(
+        "auto", set_to(f"{AUTO}.members._STAGE_EXAMPLES", 0), lambda x: x["second_stage"]
+    ),
+    "weights by variable": Mechanism("auto", set_to(f"{AUTO}.blend._ENOUGH_FOR_A_VARIABLE", math.inf)),
+    "weights for long gaps": Mechanism("auto", set_to(f"{AUTO}.ensemble._ENOUGH_IN_LONG_GAPS", math.inf)),
+    "leaning to the anchor": Mechanism("auto", set_to(f"{AUTO}.blend._PRIOR_GAPS", 0)),
+    "network: root": Mechanism("gatenet", set_to(f"{GATENET}.root._is_steadied", lambda *_: False)),
+    "network: daily profile": Mechanism("gatenet", set_to(f"{GATENET}.method._FEWEST_DAYS", math.inf)),
+    "network: third stage": Mechanism("gatenet", set_to(f"{GATENET}.network._DILATIONS", (1, 2))),
+    "network: regression": Mechanism("gatenet", set_to(f"{GATENET}.candidates._REGRESSORS", 0)),
+}
+
+
+def measure(name: str, mechanisms: list[str], most_samples: int) -> list[dict]:
+    """For each mechanism: the error on this task with it, and without."""
+    task, rows = validation_tasks.load(name, most_samples), []
+    for method, make in METHODS.items():
+        if not (own := [one for one in mechanisms if MECHANISMS[one].method == method]):
+            continue
+        try:
+            error = task.error(whole := make())
+        except BenchError as refusal:
+            print(f"{method} cannot serve {name}: {refusal}", file=sys.stderr)
+            continue
+        for one in own:
+            without = error
+            if MECHANISMS[one].was_used(whole.details()):
+                with MECHANISMS[one].off():
+                    without = task.error(make())
+            rows.append({"task": name, "mechanism": one, "with": error, "without": without})
+    return rows
+
+
+def verdicts(errors: pd.DataFrame) -> pd.DataFrame:
+    gain = np.log(errors.without / errors["with"]).groupby(errors.mechanism, sort=False)
+    table = pd.DataFrame({"tasks": gain.size(), "mean": np.expm1(gain.mean()), "best": np.expm1(gain.max())})
+    table["on"] = errors.task[gain.idxmax()].to_numpy()
+    return table.assign(earns=(table["mean"] >= LEAST_MEAN_GAIN) | (table.best >= LEAST_BEST_GAIN))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument(
+        "--mechanisms", nargs="+", choices=MECHANISMS, default=list(MECHANISMS), metavar="NAME"
+    )
+    parser.add_argument("--tasks", nargs="+", choices=validation_tasks.names(), metavar="NAME")
+    parser.add_argument(
+        "--samples", type=int, default=validation_tasks.MOST_SAMPLES, help="the most in a task"
+    )
+    parser.add_argument("-o", "--output", type=Path)
+    options = parser.parse_args()
+    wanted = [name for name in options.mechanisms if MECHANISMS[name].method in options.methods]
+    rows = (
+        pd.read_csv(options.output).to_dict("records") if options.output and options.output.exists() else []
+    )
+    for task in options.tasks or validation_tasks.names():
+        done = {row["mechanism"] for row in rows if row["task"] == task}
+        if left := [name for name in wanted if name not in done]:
+            rows += measure(task, left, options.samples)
+            if options.output:
+                with atomic_path(options.output) as scratch:
+                    pd.DataFrame(rows).to_csv(scratch, index=False)
+    table = verdicts(pd.DataFrame([row for row in rows if row["mechanism"] in wanted]))
+    print(table.to_string(float_format="{:.1%}".format))
+    return int(not table.earns.all())
+
+
+if __name__ == "__main__":
+    sys.exit(main())
