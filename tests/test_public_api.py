@@ -21,7 +21,7 @@ ROWS = re.findall(
 )
 DOCUMENTED = {module: re.findall(r"`(\w+)`", names) for module, names in ROWS}
 #: Internal classes whose methods a public one offers as its own.
-SHARED_BASES = {"Ensemble", "PredictingImputer"}
+SHARED_BASES = {"Ensemble", "PredictingImputer", "SavableImputer"}
 
 
 def signature(function):

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from bench.methods.auto.table import Around, Table
+from bench.methods.table import Around, Table
 from bench.network import Network
 from bench.samples import Bools, Floats, Ints, Samples, typical_gap
 from bench.transforms.scaling import Scaling

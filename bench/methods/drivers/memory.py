@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.linalg import solve_banded
 
-from bench.methods.baselines.moments import bracket, interpolated, read_off, rows_around, tabulate
+from bench.methods.baselines.moments import bracket, read_off, rows_around
+from bench.methods.table import Table
 from bench.samples import Bools, Floats, Ints, Samples
 
 #: A straight line stands in for a driver across up to this many of its usual intervals. Beyond, it is out.
@@ -16,21 +17,18 @@ _MOST_OUT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
-    """All series as (T, N) standard scores at (T,) moments, with straight lines across their gaps."""
+class Record(Table):
+    """The table of all series' standard scores, and when each series works."""
 
-    moments: Floats
-    lines: Floats
-    seen: Bools
     #: Whether the series works from this moment to the next: it reports, or is in a short gap.
     works: Bools
     #: (N,) the usual time between two readings, of the series or, if it has none, of the table.
     interval: Floats
 
     @classmethod
-    def of(cls, scores: Samples, n: int) -> Self:
-        moments, table = tabulate(scores, n)
-        seen = ~np.isnan(table)
+    def of(cls, samples: Samples, n: int) -> Self:
+        table = Table.of(samples, n)
+        moments, seen = table.moments, table.seen
         interval = np.full(n, np.median(np.diff(moments)) if len(moments) > 1 else 1.0)
         for v in np.flatnonzero(seen.sum(axis=0) > 1):
             interval[v] = np.median(np.diff(moments[seen[:, v]]))
@@ -40,7 +38,7 @@ class Record:
         reach = np.abs(moments[np.maximum(before, after)] - moments[:, None]) < 1.001 * interval
         short = moments[after] - moments[before] <= _SHORT_GAP * interval
         works = np.where((before >= 0) & (after >= 0), short, reach & seen.any(axis=0))
-        return cls(moments, interpolated(moments, table), seen, works, interval)
+        return cls(moments, table.lines, seen, works, interval)
 
     def readings(self, series: int) -> tuple[Floats, Floats]:
         """Their times and their scores."""
@@ -60,12 +58,12 @@ class Record:
         present = read_off(self.moments, self.lines, series, time[:, None])
         found = [np.where(working, present, np.nan)]
         known = self.works[:, series] | self.seen[:, series]
+        before, after, _ = bracket(self.moments, time)
         for half_life in half_lives:
             means = read_off(
                 self.moments, self._running_means(series, known, half_life), columns, time[:, None]
             )
             # No moment shows how old a mean has grown in a blackout, or beyond the record.
-            before, after, _ = bracket(self.moments, time)
             stale = np.abs(time - self.moments[before if half_life > 0 else after]) > abs(half_life)
             found.append(np.where(stale[:, None] & ~working, np.nan, means))
         return np.stack(found, axis=1)

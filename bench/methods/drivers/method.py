@@ -1,6 +1,5 @@
 """Predict a gappy series from the other series, and from their memory over many time scales."""
 
-import os
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -10,12 +9,11 @@ import numpy as np
 from bench.arrays import groups
 from bench.errors import InputError, TooLargeError, UnsupportedError, require_count
 from bench.graphs import Adjacency
-from bench.methods import archive
-from bench.methods.base import PredictingImputer
 from bench.methods.baselines.linear import Linear
 from bench.methods.drivers import inputs
 from bench.methods.drivers.memory import Record
 from bench.methods.drivers.model import SeriesModel, stretch_folds, useful_half_lives
+from bench.methods.savable import SavableImputer
 from bench.network import Network
 from bench.prediction import Prediction
 from bench.progress import progress
@@ -35,7 +33,7 @@ _LEAST_SHARE = 0.02
 _LOST_TOGETHER = 0.25
 
 
-class Drivers(PredictingImputer):
+class Drivers(SavableImputer):
     """Each series is a function of some others, plus a residual that is carried into its gaps.
 
     y(t) = f(x(t), running means of x over half-lives of 1, 3, 9, ... steps, the calendar) + r(t).
@@ -53,6 +51,8 @@ class Drivers(PredictingImputer):
     True
     """
 
+    _kind = "drivers"
+
     def __init__(self, nonlinear: int = 12) -> None:
         require_count("nonlinear", nonlinear, low=0)
         self._most_nonlinear, self._tuned = nonlinear, False
@@ -61,21 +61,6 @@ class Drivers(PredictingImputer):
         """The drivers of each series that has been asked for since the last `fit`."""
         models = self._conditioned.items() if self._n_vertices else ()
         return {"drivers": {str(v): one.inputs.drivers.tolist() for v, (one, _) in models}}
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model as plain arrays, with the samples that it learned from and was given."""
-        self._queries([], [])
-        fitted = archive.fit_state(self._observed, self._network.adjacency, self.metadata, self.seed)
-        archive.write(path, "drivers", {"learned": self.state(), **fitted})
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """A saved model, ready to predict. A later `fit` keeps what it learned, and `tune` replaces that."""
-        with archive.read(path, "drivers") as saved:
-            observed, adjacency, metadata, seed = archive.from_fit_state(saved)
-            method = cls.from_state(saved["learned"], Network(adjacency, metadata))
-            method.seed = seed
-            return method.fit(observed, adjacency)
 
     def state(self) -> dict[str, Any]:
         """With a model of each series that has gaps in the last `fit`."""

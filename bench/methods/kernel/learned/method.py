@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
@@ -11,13 +10,12 @@ import numpy as np
 
 from bench.errors import InputError, TooLargeError, require_memory
 from bench.graphs import Adjacency
-from bench.methods import archive
-from bench.methods.base import PredictingImputer
 from bench.methods.kernel.learned import storage
 from bench.methods.kernel.learned.attempt import Design
 from bench.methods.kernel.learned.part import FittedPart, Part
 from bench.methods.kernel.learned.partition import partition
 from bench.methods.kernel.learned.training import STAGES, Learned, learn
+from bench.methods.savable import SavableImputer
 from bench.network import Network
 from bench.prediction import Prediction
 from bench.progress import progress
@@ -30,7 +28,7 @@ MAX_VERTICES = 200_000
 _BYTES_PER_VERTEX, _BYTES_PER_SAMPLE = 30_000.0, 200.0
 
 
-class KRRLearned(PredictingImputer):
+class KRRLearned(SavableImputer):
     """A Gaussian process whose mean, time scales and covariances between vertices are all learned.
 
     The model is g(y) = profile_v(t) + level_v + sum_c f_c(v, t) + noise_v. g is a square root or nothing.
@@ -50,6 +48,7 @@ class KRRLearned(PredictingImputer):
     True
     """
 
+    _kind = "krr_learned"
     _parts: tuple[Part, ...] = ()
     _designs: Sequence[Design] = ()
     _tuned = False
@@ -71,21 +70,6 @@ class KRRLearned(PredictingImputer):
             "models": len(members),
             "parts": len(self._parts),
         }
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model as plain arrays, with the samples that it learned from and was given."""
-        self._queries([], [])
-        fitted = archive.fit_state(self._observed, self._network.adjacency, self.metadata, self.seed)
-        archive.write(path, "krr_learned", {"learned": self.state(), **fitted})
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """A saved model, ready to predict. A later `fit` keeps its parameters, and `tune` replaces them."""
-        with archive.read(path, "krr_learned") as saved:
-            observed, adjacency, metadata, seed = archive.from_fit_state(saved)
-            method = cls.from_state(saved["learned"], Network(adjacency, metadata))
-            method.seed = seed
-            return method.fit(observed, adjacency)
 
     def state(self) -> list[Any]:
         return [storage.part_state(part) for part in self._parts]
