@@ -77,6 +77,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--kind", action="append", metavar="[NAME=]KIND", help=f"the possible values: {', '.join(KINDS)}")
     add("--inside", action="store_true", help="fill only between each series' first and last reading")
     add("--max-gap", metavar="LENGTH", help="leave longer gaps empty")
+    add("--fill-all", action="store_true", help="guess at the gaps too for which there is no evidence")
     add("--seed", type=int, default=0, metavar="N", help="picks the hidden readings (default: 0)")
 
     add = parser.add_argument_group(

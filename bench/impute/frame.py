@@ -84,6 +84,7 @@ def impute(
     save_model: str | os.PathLike[str] | None = None,
     return_interval: bool = False,
     return_flags: bool = False,
+    fill_all: bool = False,
     **reading: Any,
 ) -> Any:
     """A copy of `frame` with its gaps filled. Known readings stay as they are.
@@ -115,6 +116,7 @@ def impute(
         coords=coords, edges=edges, method=method, minutes=minutes, model=model, save_model=save_model,
         step=step, at=at, keep_rows=keep_rows, denoise=denoise, keep_spikes=keep_spikes, min=min, max=max,
         kind=kind, max_gap=max_gap, inside=inside, seed=seed, with_std=return_std or return_interval,
+        fill_all=fill_all,
     )  # fmt: skip
     filling = fill(read_container(container, reading, request), request, keep_model=save_model is not None)
     if save_model is not None and filling.model is not None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from bench.impute.evidence import warn_of_untested
+from bench.impute.evidence import guess_std, untested
 from bench.impute.gaps import absent_steps, gap_lengths, usual_steps
 from bench.impute.inputs import Inputs
 from bench.impute.model import FillModel, learn
@@ -45,6 +45,8 @@ class Filling:
     model: FillModel | None
     #: The flags that would have the likely codes for gaps filled.
     code_flags: list[str]
+    #: The gaps for which there is no evidence. They stay empty, or with `fill_all` hold guesses.
+    untested: Bools
 
     def warn_if_idle(self) -> None:
         """The last word of a run that changes nothing."""
@@ -95,10 +97,12 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
     values = _known_values(source, target, request)
     wanted = _wanted(source, target, values, request) & (vertex_of >= 0)[target.vertex]
     wanted &= ~_unread_counters(source, samples, possible.kind if earlier is None else earlier)[target.vertex]
+    guesses = _untested(inputs, samples, vertex_of, wanted & np.isnan(values), request)
+    wanted &= ~guesses | request.fill_all
     _warn_beyond_bounds(source, samples, request)
     std = np.where(np.isnan(values), np.nan, 0.0) if request.with_std else None
     if not (wanted.any() or keep_model):
-        return Filling(source, target, values, wanted, std, possible, model, codes)
+        return Filling(source, target, values, wanted, std, possible, model, codes, guesses)
     for line in possible.describe(source.names):
         log.info("%s", line)
 
@@ -112,20 +116,23 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
         model = learn(source, samples, gaps, inputs.network, possible.kind, series, request)
     model.fit(samples)
     if not wanted.any():
-        return Filling(source, target, values, wanted, std, possible, model, codes)
+        return Filling(source, target, values, wanted, std, possible, model, codes, guesses)
     vertex, time = target.vertex[wanted], target.time[wanted]
     log.info("estimating %s cell(s) with %s", f"{len(vertex):,}", model.name)
-    warn_of_untested(source.names, possible.samples, (vertex, time), source.tables[0].times.in_seconds)
     prediction = _predicted(model, vertex_of[vertex], time, request.with_std)
 
     # Bound.
     mean = prediction.mean / possible.degrees[vertex]
     values[wanted] = _within_limits(target, wanted, possible.nearest(vertex, time, mean))
     if std is None or np.isnan(prediction.variance).any():
-        return Filling(source, target, values, wanted, None, possible, model, codes)
+        return Filling(source, target, values, wanted, None, possible, model, codes, guesses)
     low, high = possible.bounds(vertex, time)
-    std[wanted] = np.minimum(np.sqrt(prediction.variance) / possible.degrees[vertex], (high - low) / 2)
-    return Filling(source, target, values, wanted, std, possible, model, codes)
+    std[wanted] = np.sqrt(prediction.variance) / possible.degrees[vertex]
+    if (guessed := wanted & guesses).any():
+        least = guess_std(possible.samples, target.vertex[guessed], len(source.labels))
+        std[guessed] = np.maximum(std[guessed], least)
+    std[wanted] = np.minimum(std[wanted], (high - low) / 2)
+    return Filling(source, target, values, wanted, std, possible, model, codes, guesses)
 
 
 def _predicted(model: FillModel, vertex: Ints, time: Floats, with_std: bool) -> Prediction:
@@ -138,6 +145,14 @@ def _predicted(model: FillModel, vertex: Ints, time: Floats, with_std: bool) -> 
     if with_std:
         log.warning("the gaps are filled, but their error bars could not be computed: %s", failure)
     return prediction
+
+
+def _untested(inputs: Inputs, samples: Samples, vertex_of: Ints, gaps: Bools, request: Request) -> Bools:
+    source, target, model, found = inputs.source, inputs.target, inputs.model, gaps.copy()
+    earlier = 0 * vertex_of if model is None else np.where(vertex_of < 0, 0, model.counts[vertex_of])
+    places, in_seconds = (target.vertex[gaps], target.time[gaps]), source.tables[0].times.in_seconds
+    found[gaps] = untested(source.names, samples, places, earlier, in_seconds, request.fill_all)
+    return found
 
 
 def _warn_beyond_bounds(source: Readings, samples: Samples, request: Request) -> None:

@@ -48,6 +48,8 @@ class FillModel:
     name: str
     method: Ensemble
     graph: Adjacency
+    #: (series,) how many readings it learned from.
+    counts: Ints
 
     def vertices_of(self, readings: Readings) -> Ints:
         """The vertex of each of a table's series, and -1 for one that has no readings and is not known."""
@@ -96,6 +98,7 @@ class FillModel:
             "origin": self.origin,
             "in_seconds": self.in_seconds,
             "extent": [None if np.isnan(ends).any() else ends.tolist() for ends in self.extent],
+            "counts": self.counts.tolist(),
         }
         self.method.save(path, extra=table)
 
@@ -110,11 +113,12 @@ def load_model(path: str | os.PathLike[str], request: Request) -> FillModel:
     try:
         kinds = np.array(table["kinds"], dtype=object)
         extent = np.array([ends or [np.nan] * 2 for ends in table["extent"]], dtype=float)
+        # A file from before the counts were kept is trusted with every series.
+        counts = np.array(table.get("counts", [10**9] * len(kinds)), dtype=np.int64)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}); fit it again") from None
-    return FillModel(
-        table["series"], kinds, table["origin"], table["in_seconds"], extent, AUTO, method, method.graph
-    )
+    series, origin, in_seconds = table["series"], table["origin"], table["in_seconds"]
+    return FillModel(series, kinds, origin, in_seconds, extent, AUTO, method, method.graph, counts)
 
 
 def learn(
@@ -148,7 +152,8 @@ def learn(
         [readings.labels.full_names[v] for v in series.tolist()],
         readings.tables[0].times.in_seconds,
     )
-    return FillModel(names, kinds, origin, in_seconds, extent, name, method, graph)
+    counts = np.bincount(samples.vertex, minlength=len(series))
+    return FillModel(names, kinds, origin, in_seconds, extent, name, method, graph, counts)
 
 
 def _transforms(samples: Samples, kinds: np.ndarray, method: str) -> Chain:

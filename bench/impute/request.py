@@ -35,6 +35,7 @@ class Request:
     kind: Any = None
     max_gap: Duration | None = None
     inside: bool = False
+    fill_all: bool = False
     seed: int = 0
     with_std: bool = False
 

@@ -21,7 +21,8 @@ class GapFiller(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     X is (steps, series) numbers with NaN in the gaps. The rows are in time order and equally far apart,
     unless X is a DataFrame whose index holds dates or periods, as it did in `fit`. The result is an array,
     or a DataFrame under `set_output`. A column with no readings to go by gets its mean from `fit`, or 0 if
-    it had none there.
+    it had none there. The result must be complete, so gaps for which there is no evidence are filled too,
+    with a warning.
     The arguments are those of `impute`.
 
     >>> from sklearn.pipeline import make_pipeline
@@ -54,7 +55,7 @@ class GapFiller(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     @naming_keywords()
     def fit(self, X: Any, y: Any = None) -> Self:
-        frame, request = self._frame(X, reset=True), Request(**self.get_params())
+        frame, request = self._frame(X, reset=True), Request(**self.get_params(), fill_all=True)
         inputs = read_container(Frame(frame, "X", plain=True), {}, request)
         filling = fill(inputs, request, keep_model=True)
         self.model_ = filling.model
@@ -74,7 +75,7 @@ class GapFiller(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             remembers or self.coords is not None or self.edges is not None or ~gaps.all(axis=0)
         )
         if gaps[:, usable].any() and not gaps[:, usable].all():
-            request = Request(**self.get_params() | {"coords": None, "edges": None})
+            request = Request(**self.get_params() | {"coords": None, "edges": None}, fill_all=True)
             inputs = read_container(
                 Frame(frame.mask(np.tile(~self.learned_, (len(frame), 1))), "X", plain=True), {}, request
             )

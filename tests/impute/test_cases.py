@@ -192,3 +192,10 @@ def test_monthly_steps(fill):
     filled = fill("step-monthly", "--step", "1month").table()
     assert filled.month.tolist() == pd.date_range("2020", periods=36, freq="MS").strftime("%Y-%m-%d").tolist()
     assert filled.level.tolist() == approx(range(10, 46), abs=0.05)
+
+
+def test_nights_at_which_an_inverter_never_writes_stay_empty(fill):
+    run = fill("solar-no-night-rows", "--step", "30min", method="auto")
+    assert run.table().dropna().pv_w.tolist() == pd.read_csv(source("solar-no-night-rows")).pv_w.tolist()
+    assert "warning: 'pv_w': no reading exists at those times of day" in run.said and "--fill-all" in run.said
+    assert fill("solar-no-night-rows", "--step", "30min", "--fill-all").table().pv_w.notna().all()

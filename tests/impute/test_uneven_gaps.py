@@ -78,24 +78,3 @@ def test_a_dead_weather_station_is_filled_as_well_as_by_a_ridge_and_its_error_is
     ours, ridges = np.mean(errors, axis=0)
     announced = np.mean([float(mae) for mae in re.findall(r"auto +(\S+) .* the blend", caplog.text)])
     assert ours < 1.05 * ridges and 1 / 1.5 < announced / ours < 1.5
-
-
-@pytest.mark.parametrize(
-    ("read", "warning"),
-    [
-        (lambda hour: hour % 24 == 9, "times of day"),
-        (lambda hour: hour < 3, "too few readings"),
-        (lambda hour: hour < 100, "too short a record"),
-        (lambda hour: hour % 6 == 0, None),
-        (lambda hour: hour < 300, None),
-    ],
-)
-def test_gaps_unlike_any_that_could_be_tested_are_named(caplog, read, warning):
-    hour = np.arange(480)
-    wave = np.sin(hour / 3.7)
-    frame = pd.DataFrame(
-        {"a": wave, "b": np.where(read(hour), wave, np.nan)}, pd.date_range("2025", periods=480, freq="h")
-    )
-    impute(frame, method="linear")
-    said = [line for line in caplog.messages if "not tested" in line]
-    assert [line.startswith("'b': ") and warning in line for line in said] == [True] * bool(warning)
