@@ -20,10 +20,10 @@ Methods, 2012, sections 4.5 and 7.3), whose adjoint r and information L move bac
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from bench.compiled import compiled
 from bench.samples import Floats, Ints
 from bench.solvers.score import Score
 
@@ -123,7 +123,7 @@ def score(steps: Steps, rates: Floats) -> Score:
     return Score(seen, expected, *noise)
 
 
-@numba.njit(fastmath={"reassoc", "contract"})  # So that the sum over a row can be vectorised.
+@compiled(fastmath={"reassoc", "contract"})  # So that the sum over a row can be vectorised.
 def _backward(steps: Steps, rates: Floats, seen: Floats, expected: Floats, noise: Floats) -> None:
     n, size = noise.shape[1], len(seen)
     adjoint, information = np.zeros(size), np.zeros((size, size))

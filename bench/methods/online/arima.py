@@ -1,79 +1,42 @@
 """ARMA's best shot: each vertex's series is differenced if it needs to be, and its model cannot run away."""
 
 import math
-from typing import Any
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
-from statsmodels.tsa.arima import model as statsmodels
 from statsmodels.tsa.stattools import kpss
 
-from bench.methods.online.arma import ARMA
+from bench.methods.online.arma import ARMA, Forecaster
+from bench.methods.online.arma_model import Model, estimate
 from bench.samples import Floats
 
 #: Roots are drawn in to this modulus, so that a trend fades and an old error is forgotten.
 _LARGEST_ROOT = 0.995
-#: The variance of a differenced series' first level, in those of a step: the first reading decides it.
-_DIFFUSE = 1e6
-#: After this many steps, nothing but that level is left of a state.
-_LONG_AGO = 2**13
 #: The model's squared errors and the last value's are summed with this discount for each reading.
 _DISCOUNT = 0.98
 #: While the model's sum is above this multiple of the last value's, the last value answers.
 _WORSE = 1.5
 
 
-class _GuardedFilter:
-    """The Kalman filter of an ARIMA model in Harvey's form, which gives way to the last value if it is worse.
-
-    `ar` and `ma` are lag polynomials, from lag 0 on. `ar` includes the differencing.
-    """
-
-    def __init__(self, mean: float, ar: Floats, ma: Floats) -> None:
-        size = max(len(ar) - 1, len(ma))
-        transition, selection = np.eye(size, k=1), np.pad(ma, (0, size - len(ma)))
-        transition[: len(ar) - 1, 0] = -ar[1:]
-        #: The transition over 1, 2, 4, ... steps, and the covariance that they add.
-        self._jumps: list[tuple[Floats, Floats]] = [(transition, np.outer(selection, selection))]
-        self._mean, self._size = mean, size
-        self.reset()
+class _GuardedForecaster(Forecaster):
+    """It gives way to the last value for as long as that has lately been the better forecast."""
 
     def reset(self) -> None:
-        ((transition, added),) = self._jumps_over(_LONG_AGO)
-        self._state, self._covariance = np.zeros(self._size), added + _DIFFUSE * transition @ transition.T
-        self._step: int | None = None
+        super().reset()
         self._last, self._own_squares, self._last_squares, self._count = self._mean, 0.0, 0.0, 0
 
     def predict(self, step: int) -> float:
-        if self._own_squares > _WORSE * self._last_squares:
-            return self._last
-        state = self._state
-        for transition, _ in self._jumps_to(step):
-            state = transition @ state
-        return self._mean + float(state[0])
+        return self._last if self._own_squares > _WORSE * self._last_squares else super().predict(step)
 
-    def update(self, step: int, value: float) -> None:
-        if self._step is not None and step <= self._step:  # The model has one reading in a step.
-            self._last = value
-            return
-        state, covariance = self._state, self._covariance
-        for transition, added in self._jumps_to(step):
-            state, covariance = transition @ state, transition @ covariance @ transition.T + added
-        error, gain = value - self._mean - state[0], covariance[0] / covariance[0, 0]
-        covariance = covariance - np.outer(gain, covariance[0])
-        self._state, self._covariance = state + gain * error, (covariance + covariance.T) / 2
-        if self._count >= self._size:
-            self._own_squares = _DISCOUNT * self._own_squares + error**2
-            self._last_squares = _DISCOUNT * self._last_squares + (value - self._last) ** 2
-        self._step, self._last, self._count = step, value, self._count + 1
-
-    def _jumps_to(self, step: int) -> list[tuple[Floats, Floats]]:
-        return self._jumps_over(0 if self._step is None else max(step - self._step, 0))
-
-    def _jumps_over(self, steps: int) -> list[tuple[Floats, Floats]]:
-        while len(self._jumps) < steps.bit_length():
-            transition, added = self._jumps[-1]
-            self._jumps.append((transition @ transition, transition @ added @ transition.T + added))
-        return [jump for bit, jump in enumerate(self._jumps) if steps >> bit & 1]
+    def update(self, step: int, value: float) -> float | None:
+        if (error := super().update(step, value)) is not None:
+            self._count += 1
+            if self._count >= len(self._state):  # The first readings only settle the state.
+                self._own_squares = _DISCOUNT * self._own_squares + error**2
+                self._last_squares = _DISCOUNT * self._last_squares + (value - self._last) ** 2
+        self._last = value
+        return error
 
 
 class ARIMA(ARMA):
@@ -88,37 +51,33 @@ class ARIMA(ARMA):
     array([10.])
     """
 
+    _forecaster = _GuardedForecaster
+
     def __init__(self) -> None:
         super().__init__()
 
-    def _model(self, series: Floats, mean: float) -> tuple[_GuardedFilter, bool]:
-        differences = _differences(series[~np.isnan(series)])
-        results = []
+    def _model(self, series: Floats) -> Model:
+        readings, models = series[~np.isnan(series)], []
+        differenced = _needs_differencing(readings)
         for order in (1, 2):
-            try:
-                model = statsmodels.ARIMA(
-                    series, order=(order, differences, order), trend="n", concentrate_scale=True
-                )
-                results.append(model.fit(cov_type="none", low_memory=True))
-            except (np.linalg.LinAlgError, ValueError):
-                continue
-        # With no result, `min` raises the ValueError that counts as not converged.
-        best = min((one for one in results if math.isfinite(one.llf)), key=lambda one: _aicc(one, series))
-        ar = np.convolve(_damped(best.polynomial_ar), [1.0, -1.0] if differences else [1.0])
-        return _GuardedFilter(mean, ar, _damped(best.polynomial_ma)), best.mle_retvals["converged"]
+            with suppress(np.linalg.LinAlgError, ValueError):
+                models.append(estimate(series, order, differenced, order))
+        # With no model, `min` raises the ValueError that counts as not converged.
+        best = min(models, key=lambda model: _aicc(model, len(readings)))
+        return replace(best, ar=-_damped(-best.ar), ma=_damped(best.ma))
 
 
-def _differences(readings: Floats) -> int:
+def _needs_differencing(readings: Floats) -> bool:
     """A short lag window makes the test quick to reject: to difference is the safer mistake."""
-    return int(kpss(readings, nlags=int(3 * math.sqrt(len(readings)) / 13))[1] < 0.05)
+    return bool(kpss(readings, nlags=int(3 * math.sqrt(len(readings)) / 13))[1] < 0.05)
 
 
-def _aicc(result: Any, series: Floats) -> float:
-    """statsmodels' own would count the missing steps as readings."""
-    k, n = len(result.params) + 1, int(np.isfinite(series).sum())
-    return float(-2 * result.llf + 2 * k * n / max(n - k - 1, 0.1))
+def _aicc(model: Model, n_readings: int) -> float:
+    k = len(model.ar) + len(model.ma) + 1
+    return -2 * model.log_likelihood + 2 * k * n_readings / max(n_readings - k - 1, 0.1)
 
 
-def _damped(polynomial: Floats) -> Floats:
-    roots = np.roots(polynomial)
-    return np.atleast_1d(np.poly(roots * _LARGEST_ROOT / np.maximum(np.abs(roots), _LARGEST_ROOT)).real)
+def _damped(coefficients: Floats) -> Floats:
+    """Of the lag polynomial that begins with 1 and goes on with these."""
+    roots = np.roots([1.0, *coefficients])
+    return np.poly(roots * _LARGEST_ROOT / np.maximum(np.abs(roots), _LARGEST_ROOT)).real[1:]

@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 from statsmodels.tsa.arima.model import ARIMA
 
 from bench.errors import InputError, TooLargeError
 from bench.graphs import Adjacency
+from bench.methods.online.arma_model import Model, state_space
 from bench.methods.online.last_value import LastValue
 from bench.samples import Floats, Ints, Samples
 
@@ -18,44 +18,47 @@ MAX_VERTICES = 1000
 _STEPS = 500
 
 
-class Forecaster(Protocol):
-    """One vertex's model, on a grid of steps."""
+class Forecaster:
+    """The Kalman filter of one vertex's model, which can jump over any number of empty steps."""
 
-    def reset(self) -> None: ...
-
-    def predict(self, step: int) -> float: ...
-
-    def update(self, step: int, value: float) -> None: ...
-
-
-class _Filter:
-    """The Kalman filter of one stationary ARMA model, which can jump over any number of empty steps."""
-
-    def __init__(self, mean: float, transition: Floats, selection: Floats) -> None:
-        self._mean, self._transition = mean, transition
-        self._stationary = solve_discrete_lyapunov(transition, selection @ selection.T)
+    def __init__(self, model: Model, mean: float) -> None:
+        transition, added, self._first_covariance = state_space(model.ar, model.ma, model.differenced)
+        #: The transition over 1, 2, 4, ... steps, and the covariance that they add.
+        self._jumps, self._mean = [(transition, added)], mean
         self.reset()
 
     def reset(self) -> None:
-        self._state, self._reduction = np.zeros(len(self._transition)), np.zeros_like(self._transition)
+        self._state, self._covariance = np.zeros(len(self._first_covariance)), self._first_covariance
         self._step: int | None = None
 
     def predict(self, step: int) -> float:
-        return self._mean + float(self._jump(step)[0] @ self._state)
+        state = self._state
+        for transition, _ in self._jumps_to(step):
+            state = transition.dot(state)
+        return self._mean + float(state[0])
 
-    def update(self, step: int, value: float) -> None:
-        jump = self._jump(step)
-        state, reduction = jump @ self._state, jump @ self._reduction @ jump.T
-        cross = self._stationary[0] - reduction[0]
-        # A second reading in one step finds no variance left, and is passed over.
-        if cross[0] > 1e-9 * self._stationary[0, 0]:
-            self._state = state + cross * (value - self._mean - state[0]) / cross[0]
-            self._reduction, self._step = reduction + np.outer(cross, cross) / cross[0], step
-
-    def _jump(self, step: int) -> Floats:
-        return np.linalg.matrix_power(
-            self._transition, 0 if self._step is None else max(step - self._step, 0)
+    def update(self, step: int, value: float) -> float | None:
+        """Returns the forecast's error. A late reading, or a second one in a step, is passed over."""
+        if self._step is not None and step <= self._step:
+            return None
+        state, covariance = self._state, self._covariance
+        for transition, added in self._jumps_to(step):
+            state, covariance = transition.dot(state), transition.dot(covariance).dot(transition.T) + added
+        error, gain = value - self._mean - state[0], covariance[0] / covariance[0, 0]
+        covariance = covariance - gain[:, None] * covariance[0]
+        self._state, self._covariance, self._step = (
+            state + gain * error,
+            (covariance + covariance.T) / 2,
+            step,
         )
+        return float(error)
+
+    def _jumps_to(self, step: int) -> list[tuple[Floats, Floats]]:
+        steps = 0 if self._step is None else max(step - self._step, 0)
+        while len(self._jumps) < steps.bit_length():
+            transition, added = self._jumps[-1]
+            self._jumps.append((transition @ transition, transition @ added @ transition.T + added))
+        return [self._jumps[bit] for bit in range(steps.bit_length()) if steps >> bit & 1]
 
 
 class ARMA(LastValue):
@@ -67,6 +70,8 @@ class ARMA(LastValue):
     >>> ARMA().fit(Samples.from_grid(wave[:, None])).predict(0, 60).round(1)  # sin 20
     array([0.9])
     """
+
+    _forecaster = Forecaster
 
     def __init__(self, order: Sequence[int] = (2, 0, 2)) -> None:
         super().__init__()
@@ -106,20 +111,22 @@ class ARMA(LastValue):
         series = np.full(step[-1] + 1, np.nan)
         series[step] = (value - value.mean()) / value.std()
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Convergence is read from the result, and counted.
+            warnings.simplefilter("ignore")  # Convergence is read from the model, and counted.
             try:
-                self._filters[vertex], converged = self._model(series, float(value.mean()))
+                model = self._model(series)
             except (np.linalg.LinAlgError, ValueError):
-                converged = False
-        self._counts["not_converged"] += not converged
+                self._counts["not_converged"] += 1
+                return
+        self._filters[vertex] = self._forecaster(model, float(value.mean()))
+        self._counts["not_converged"] += not model.converged
 
-    def _model(self, series: Floats, mean: float) -> tuple[Forecaster, bool]:
-        """From standard scores with NaN in the empty steps; and whether its estimation converged."""
-        model = ARIMA(series, order=self._order, trend="n", concentrate_scale=True)
-        result = model.fit(cov_type="none", low_memory=True)
-        model.update(result.params)
-        forecaster = _Filter(mean, np.array(model["transition"]), np.array(model["selection"]))
-        return forecaster, result.mle_retvals["converged"]
+    def _model(self, series: Floats) -> Model:
+        """From standard scores with NaN in the empty steps."""
+        result = ARIMA(series, order=self._order, trend="n", concentrate_scale=True).fit(
+            cov_type="none", low_memory=True
+        )
+        ar, ma = -result.polynomial_ar[1:], result.polynomial_ma[1:]
+        return Model(ar, ma, False, result.llf, result.mle_retvals["converged"])
 
     def _start(self, adjacency: Adjacency) -> None:
         super()._start(adjacency)

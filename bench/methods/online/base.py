@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import deepcopy
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,11 +16,12 @@ from bench.graphs import Adjacency
 from bench.imputer import OnlineImputer
 from bench.methods.base import CheckedImputer
 from bench.progress import progress
-from bench.samples import Floats, Samples, grid_step, typical_gap
+from bench.samples import Floats, Ints, Samples, grid_step, typical_gap
 from bench.tuning.search import Range, minimise
 from bench.tuning.subsets import bounded_part
 
-_TUNING_SAMPLES = 3000
+#: Beyond this many, settings are tuned on a patch of the graph, which may lack the vertices that err most.
+_TUNING_SAMPLES = 10_000
 #: An error this many times the largest deviation seen means that the method has diverged.
 _BLOWN_UP = 1e3
 #: A limit replaces the end of a range if it adds less than this share to the error.
@@ -43,6 +45,18 @@ class MayStartEmpty(CheckedImputer):
         self._fit(observed, adjacency)
         self._n_vertices = adjacency.shape[0]
         return self
+
+    def _checked_sample(self, vertex: int, time: float, value: float) -> tuple[int, float, float]:
+        """The arguments of `update`, as plain numbers. Those that already are need little checking."""
+        is_plain = type(vertex) is int and type(time) is type(value) is float
+        if is_plain and 0 <= vertex < (self._n_vertices or 0) and math.isfinite(time + value):
+            return vertex, time, value
+        vertices, times = self._queries(vertex, time)
+        if len(vertices) != 1:
+            raise InputError(f"update takes one sample at a time, not {len(vertices)}")
+        if not (isinstance(value, Real) and math.isfinite(value)):
+            raise InputError(f"value must be a finite number, not {value!r}")
+        return int(vertices[0]), float(times[0]), float(value)
 
 
 class Sequential(MayStartEmpty, OnlineImputer):
@@ -84,9 +98,7 @@ class Sequential(MayStartEmpty, OnlineImputer):
             vars(self).update(vars(honest))
 
     def update(self, vertex: int, time: float, value: float) -> None:
-        if not (0 <= vertex < (self._n_vertices or 0) and math.isfinite(time + value)):
-            self._queries(vertex, time)
-            raise InputError(f"value must be a finite number, not {value!r}")
+        vertex, time, value = self._checked_sample(vertex, time, value)
         if self._offset is None:
             self._offset = value
         value -= self._offset
@@ -111,6 +123,9 @@ class Sequential(MayStartEmpty, OnlineImputer):
     def _stable_limit(self, settings: dict[str, float], adjacency: Adjacency) -> float:
         """The largest `rate` at which no update can magnify an error, given the other settings."""
         return math.inf
+
+    def _tuning_loss(self, vertex: Ints, errors: Floats) -> float:
+        return float(errors @ errors)
 
     def _learn_all(self, arrivals: Samples) -> Floats:
         """`_learn` for each sample in turn. A subclass may compile the loop."""
@@ -163,7 +178,9 @@ class Sequential(MayStartEmpty, OnlineImputer):
                 advance(1)
                 if can_be_stable and self._is_unstable(self._settings, adjacency):
                     return math.inf  # The given rate is stable, but not with these settings.
-                return float(np.sum(self._replay(arrivals, adjacency)[burn_in:] ** 2))
+                return self._tuning_loss(
+                    arrivals.vertex[burn_in:], self._replay(arrivals, adjacency)[burn_in:]
+                )
 
             choice = minimise(loss, ranges, resolution=1.2)
             values, at_edge = choice.values, list(choice.at_edge)

@@ -3,9 +3,9 @@
 import math
 from typing import ClassVar
 
-import numba
 import numpy as np
 
+from bench.compiled import compiled
 from bench.errors import TooLargeError, require_number
 from bench.graphs import Adjacency
 from bench.kernels import Spectrum
@@ -16,7 +16,7 @@ from bench.tuning.search import Range
 MAX_VERTICES = 3000
 
 
-@numba.njit
+@compiled()
 def _gradient_step(
     state: Floats,
     step_end: float,
@@ -41,7 +41,7 @@ def _gradient_step(
     return error, step_end
 
 
-@numba.njit
+@compiled()
 def _gradient_steps(
     state: Floats,
     step_end: float,
@@ -116,7 +116,7 @@ class OnlineGTRSS(Sequential):
 
     def _learn(self, vertex: int, time: float, value: float) -> float:
         error, self._step_end = _gradient_step(
-            self._state, self._step_end, self._penalty, *self._pace, vertex, float(time), float(value)
+            self._state, self._step_end, self._penalty, *self._pace, vertex, time, value
         )
         return error
 

@@ -3,7 +3,6 @@
 import math
 from typing import ClassVar
 
-import numba
 import numpy as np
 from scipy import sparse
 
@@ -11,6 +10,7 @@ from bench.errors import InputError, require_choice, require_memory, require_num
 from bench.graphs import Adjacency
 from bench.kernels import Spectrum, SquaredLinear
 from bench.methods.online.base import RATE_SHARES, Sequential
+from bench.methods.online.rff_updates import Arrivals, rls, sgd
 from bench.samples import Floats, Ints, Samples
 from bench.tuning.search import Range
 
@@ -24,63 +24,6 @@ class FourierFeatures:
     def __call__(self, time: Floats) -> Floats:
         """(T, F), for a (T, 1) column of times."""
         return np.exp(1j * time * self.frequency).view(np.float64) / math.sqrt(len(self.frequency))
-
-
-# In NumPy these few hundred multiplications take a dozen calls, and the calls are all the cost.
-@numba.njit
-def _sgd_step(
-    weights: Floats,
-    shrink: float,
-    near: Ints,
-    mix: Floats,
-    frequency: Floats,
-    time: float,
-    value: float,
-    rate: float,
-    decay: float,
-) -> tuple[float, float]:
-    """One update of c = shrink * weights, in the rows `near` alone. Returns e and the new shrink."""
-    z, height = np.empty(2 * len(frequency)), 1 / math.sqrt(len(frequency))
-    for k in range(len(frequency)):
-        z[2 * k], z[2 * k + 1] = (
-            height * math.cos(frequency[k] * time),
-            height * math.sin(frequency[k] * time),
-        )
-    error = value
-    for i in range(len(near)):
-        for k in range(len(z)):
-            error -= shrink * mix[i] * weights[near[i], k] * z[k]
-    shrink *= 1 - decay
-    for i in range(len(near)):
-        push = rate * error * mix[i] / shrink
-        for k in range(len(z)):
-            weights[near[i], k] += push * z[k]
-    if shrink < 1e-100:
-        for v in range(len(weights)):
-            for k in range(len(z)):
-                weights[v, k] *= shrink
-        shrink = 1.0
-    return error, shrink
-
-
-@numba.njit
-def _sgd_steps(
-    weights: Floats,
-    shrink: float,
-    root: tuple[Ints, Ints, Floats],
-    frequency: Floats,
-    samples: tuple[Ints, Floats, Floats],
-    rate: float,
-    decay: float,
-) -> tuple[Floats, float]:
-    (starts, columns, entries), (vertex, time, value) = root, samples
-    errors = np.empty(len(vertex))
-    for i in range(len(vertex)):
-        low, high = starts[vertex[i]], starts[vertex[i] + 1]
-        errors[i], shrink = _sgd_step(
-            weights, shrink, columns[low:high], entries[low:high], frequency, time[i], value[i], rate, decay
-        )
-    return errors, shrink
 
 
 class OnlineRFF(Sequential):
@@ -102,8 +45,9 @@ class OnlineRFF(Sequential):
     array([6.16, 5.84])
     """
 
-    # So large a gamma makes the time kernel constant.
-    _limits: ClassVar = {"gamma": 1e40, "decay": 0.0, "forgetting": 0.0}
+    # So large a gamma makes the time kernel constant. A forgetting of 0 is no such limit: it may suit a short
+    # warm-up, but the covariance then dies away, and a long stream leaves the weights behind.
+    _limits: ClassVar = {"gamma": 1e40, "decay": 0.0}
 
     def __init__(
         self,
@@ -147,6 +91,15 @@ class OnlineRFF(Sequential):
         self._use_graph(adjacency)
         return (2 - settings["decay"]) / self._largest_square
 
+    def _tuning_loss(self, vertex: Ints, errors: Floats) -> float:
+        """For least squares, each vertex counts by the size of its errors, and not by their square.
+
+        That rule can extrapolate steeply, and the few samples of the largest series would not show the risk.
+        """
+        if not self._rls:
+            return super()._tuning_loss(vertex, errors)
+        return float(np.sqrt(np.bincount(vertex, errors**2)).sum() ** 2)
+
     def _use_graph(self, adjacency: Adjacency) -> None:
         if adjacency is not self._graph:
             root = (
@@ -156,6 +109,7 @@ class OnlineRFF(Sequential):
             )
             rows = (np.split(part, root.indptr[1:-1]) for part in (root.indices.astype(np.intp), root.data))
             self._graph, self._root, self._rows = adjacency, root, list(zip(*rows, strict=True))
+            self._root_arrays = root.indptr.astype(np.intp), root.indices.astype(np.intp), root.data
             self._largest_square = float(root.power(2).sum(axis=1).max())
 
     def _start(self, adjacency: Adjacency) -> None:
@@ -167,46 +121,21 @@ class OnlineRFF(Sequential):
         if self._rls:
             require_memory(8.0 * n * self._count**2, "Recursive least squares", "Use update_rule=sgd.")
             self._covariance = np.tile(np.eye(self._count), (n, 1, 1))
-        else:
-            self._rates = float(self._settings["rate"]), float(self._settings["decay"])
+        first, second = ("mu", "forgetting") if self._rls else ("rate", "decay")
+        self._rule_settings = float(self._settings[first]), float(self._settings[second])
 
     def _learn(self, vertex: int, time: float, value: float) -> float:
-        near, mix = self._rows[vertex]
-        if self._rls:
-            z = self._features(np.array([time]))
-            error = value - float(mix @ self._weights[near] @ z)
-            self._weights[near] += error * self._rls_gain(near, mix, z)
-            return error
-        error, self._shrink = _sgd_step(
-            self._weights,
-            self._shrink,
-            near,
-            mix,
-            self._features.frequency,
-            float(time),
-            float(value),
-            *self._rates,
-        )
-        return error
+        return float(self._take((np.array([vertex]), np.array([time]), np.array([value])))[0])
 
     def _learn_all(self, arrivals: Samples) -> Floats:
-        if self._rls:
-            return super()._learn_all(arrivals)
-        root = self._root.indptr.astype(np.intp), self._root.indices.astype(np.intp), self._root.data
-        samples = arrivals.vertex, arrivals.time, arrivals.value
-        errors, self._shrink = _sgd_steps(
-            self._weights, self._shrink, root, self._features.frequency, samples, *self._rates
-        )
-        return errors
+        return self._take((arrivals.vertex.copy(), arrivals.time.copy(), arrivals.value.copy()))
 
-    def _rls_gain(self, near: Ints, mix: Floats, z: Floats) -> Floats:
-        # Dividing by a forgetting factor would blow up the directions that slow features never excite.
-        covariance = self._covariance[near] * (1 - self._settings["forgetting"])
-        covariance.reshape(len(near), -1)[:, :: self._count + 1] += self._settings["forgetting"]
-        direction = mix[:, None] * (covariance @ z)
-        gain = direction / (self._settings["mu"] + mix @ direction @ z)
-        self._covariance[near] = covariance - gain[:, :, None] * direction[:, None, :]
-        return gain
+    def _take(self, samples: Arrivals) -> Floats:
+        fixed = self._root_arrays, self._features.frequency, samples, *self._rule_settings
+        if self._rls:
+            return rls(self._weights, self._covariance, *fixed)
+        errors, self._shrink = sgd(self._weights, self._shrink, *fixed)
+        return errors
 
     def _mean(self, vertex: Ints, time: Floats) -> Floats:
         if len(vertex) > 20:

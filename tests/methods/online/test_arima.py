@@ -7,6 +7,7 @@ from statsmodels.tsa.arima import model as statsmodels
 
 from bench import Samples
 from bench.methods import ARIMA
+from bench.methods.online.arma_model import estimate
 
 
 def one_step_errors(series, start):
@@ -27,6 +28,20 @@ def test_it_forecasts_a_differenced_series_as_statsmodels_does():
     expected = 50 + 3 * statsmodels.ARIMA(series, order=(1, 1, 1)).fit().forecast(7)
     model = ARIMA().fit(Samples.from_grid(50 + 3 * series[:, None]))
     assert model.predict(0, np.arange(300, 307)) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("order", "differenced"), [(1, False), (2, False), (2, True)])
+def test_its_likelihood_and_its_optimum_are_those_of_statsmodels(order, differenced):
+    rng = np.random.default_rng(order)
+    series = lfilter([1, 0.4], [1, -1.2, 0.5], rng.normal(size=200))
+    series = np.cumsum(series) if differenced else series
+    series[rng.integers(1, 200, 60)] = np.nan
+    own = estimate(series, order, differenced, order)
+    peer = statsmodels.ARIMA(series, order=(order, int(differenced), order), trend="n")
+    with peer.fix_params(dict(zip(peer.param_names, [*own.ar, *own.ma], strict=False))):
+        assert own.log_likelihood == pytest.approx(peer.fit().llf, abs=0.01)
+    assert own.converged and own.log_likelihood > peer.fit().llf - 0.01
 
 
 @settings(max_examples=5)

@@ -80,6 +80,33 @@ def test_rls_without_forgetting_is_ridge_regression_on_one_vertex():
     assert model.predict(0, own.time) == pytest.approx(design @ weights + own.value.mean())
 
 
+def test_rls_on_a_graph_keeps_a_covariance_for_each_vertex():
+    weights, covariance, offset = np.zeros(360), np.eye(360), STREAM.value.mean()
+    for row, vertex, value in zip(features(60), VERTEX, STREAM.value - offset, strict=True):
+        kept = np.repeat(np.where(ROOT[vertex] != 0, 0.9, 1.0), 60)
+        covariance = kept * covariance + np.diag(1 - kept)
+        gain = covariance @ row / (0.1 + row @ covariance @ row)
+        weights += gain * (value - row @ weights)
+        covariance -= np.outer(gain, covariance @ row) * np.kron(np.eye(6), np.ones((60, 60)))
+    model = OnlineRFF(8.0, update_rule="rls", mu=0.1, forgetting=0.1).fit(STREAM, PATH)
+    assert model.predict(VERTEX, TIME) == pytest.approx(features(60) @ weights + offset)
+
+
+def test_tuned_rls_goes_on_forgetting():
+    wave = Samples.from_grid(np.sin(np.arange(60) / 9)[:, None])
+    assert OnlineIsolated(update_rule="rls").tune(wave, None).details()["forgetting"] > 0
+
+
+@pytest.mark.parametrize("method", [LastValue, OnlineIsolated, OnlineGTRSS])
+def test_update_takes_the_types_that_predict_does(method):
+    plain, typed = (method().fit(STREAM, PATH) for _ in range(2))
+    plain.update(1, 30.0, 2.0)
+    typed.update(np.float64(1), np.datetime64(30, "s"), np.float32(2))
+    assert typed.predict(range(6), 31).tolist() == plain.predict(range(6), 31).tolist()
+    with pytest.raises(InputError, match="whole numbers"):
+        typed.update(1.5, 31.0, 2.0)
+
+
 def test_online_gtrss_by_hand():
     model = OnlineGTRSS(rate=0.5, smoothing=1, alpha=0, beta=1).fit(NOTHING, nx.path_graph(2))
     for sample in ((0, 0, 10), (0, 1, 14), (1, 1, 10)):

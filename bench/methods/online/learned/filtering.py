@@ -2,10 +2,10 @@
 
 import math
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from bench.compiled import compiled
 from bench.methods.online.learned.adaptation import (
     activity,
     adapt,
@@ -29,7 +29,7 @@ from bench.samples import Floats, Ints
 from bench.solvers.filter import Steps, advance, correct, cross_covariance, read
 
 
-@numba.njit
+@compiled()
 def take(
     kernel: Kernel,
     adaptation: Adaptation,
@@ -89,7 +89,7 @@ def take(
         state.n_samples[v] += 1
 
 
-@numba.njit
+@compiled()
 def forecast(kernel: Kernel, adaptation: Adaptation, state: State, vertex: Ints, time: Floats) -> Floats:
     """(3, Q): the mean, the signal's variance and the noise's, at times from the state's own on."""
     n, rates, shared = len(kernel.noise), kernel.rates, state.shared

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from bench.arrays import groups
-from bench.errors import InputError, require_flag, require_memory, require_number
+from bench.errors import InputError, require_flag, require_memory
 from bench.graphs import Adjacency
 from bench.imputer import OnlineImputer
 from bench.methods import archive
@@ -31,6 +31,7 @@ from bench.solvers.linalg import one_thread
 #: The kernels, states and samples of all the parts that hold a vertex, for the check on memory.
 _BYTES_PER_VERTEX = 200_000.0
 _KIND = "online_learned"
+_TOO_LARGE = f"a value must be at most {LARGEST_VALUE:g} in size for online_learned"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +76,10 @@ class OnlineLearned(MayStartEmpty, PredictingImputer, OnlineImputer):
         A late sample counts as if it had come in order, if it is among the latest 256 or the latest four for
         each vertex. An older one may raise `InputError`, which leaves the method as it was.
         """
-        vertices, times = self._queries(vertex, time)
-        if len(vertices) != 1:
-            raise InputError(f"update takes one sample at a time, not {len(vertices)}")
-        require_number("value", value, -LARGEST_VALUE, LARGEST_VALUE)
-        rows = [
-            (self._feeds[i], (float(times[0]), local, float(value))) for i, local in self._homes[vertices[0]]
-        ]
+        vertex, time, value = self._checked_sample(vertex, time, value)
+        if abs(value) > LARGEST_VALUE:
+            raise InputError(_TOO_LARGE)
+        rows = [(self._feeds[i], (time, local, value)) for i, local in self._homes[vertex]]
         # Every part is asked before any is changed.
         for feed, row in [(feed, row) for feed, row in rows if feed.is_new(row)]:
             feed.add(row)
@@ -196,7 +194,7 @@ def _learned(ordered: Samples, network: Network, seed: int, adapts: bool) -> Mod
 def _distinct(samples: Samples) -> Samples:
     """In time order, and without exact repeats."""
     if (np.abs(samples.value) > LARGEST_VALUE).any():
-        raise InputError(f"online_learned takes values of up to {LARGEST_VALUE:g} in size")
+        raise InputError(_TOO_LARGE)
     ordered, is_first = samples.sorted(), np.ones(len(samples), dtype=bool)
     is_first[1:] = np.diff([ordered.time, ordered.vertex, ordered.value]).any(axis=0)
     return ordered[is_first]

@@ -38,8 +38,8 @@ class Model:
     def forecast(self, state: State, vertex: Ints, time: Floats) -> Prediction:
         mean, signal_variance, noise_variance = forecast(self.kernel, self.adaptation, state, vertex, time)
         scale = self.scale[vertex]
-        return Prediction(self.level[vertex] + scale * mean, signal_variance, noise_variance).widened(
-            scale**2
+        return Prediction(
+            self.level[vertex] + scale * mean, scale**2 * signal_variance, scale**2 * noise_variance
         )
 
     def content(self) -> dict[str, Any]:
