@@ -15,6 +15,8 @@ _TRIES = 8
 _SHORTEST = 6
 #: An outage with this share of all that is missing is tested by the second fold at the latest.
 _FAIR_SHARE = 0.05
+#: An event is large if one copy of it makes up this share of a fold's outages.
+_LARGE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +76,14 @@ class OutageCopier:
         """Each event, as often as gives its outages their `wanted` samples on average."""
         outages = self._outages
         size = np.maximum(length / self._pace[outages.vertex], 1.0)
-        expected = np.bincount(outages.event, wanted) / np.bincount(outages.event, size)
+        event_size = np.bincount(outages.event, size)
+        expected = np.bincount(outages.event, wanted) / event_size
         if 0 < expected.sum() < 1:
             expected /= expected.sum()
         # Systematic sampling (Madow, 1949) rounds these at random, and keeps their sum.
+        # The large events stand together, so that chance cannot leave a fold with the small ones alone.
         shuffled = rng.permutation(len(expected))
+        shuffled = shuffled[np.argsort(event_size[shuffled] > _LARGE * wanted.sum(), kind="stable")]
         times = np.diff(np.floor(np.cumsum(expected[shuffled]) + rng.random()), prepend=0).astype(np.int64)
         event = rng.permutation(np.repeat(shuffled, times))
         members, by_event = np.bincount(outages.event), np.argsort(outages.event, kind="stable")

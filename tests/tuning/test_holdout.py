@@ -110,6 +110,15 @@ def test_a_lesser_outage_is_not_passed_over_in_every_fold(start):
     assert compared(missing)[0][:2, :, 3].any()
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_no_fold_is_left_with_the_short_outages_alone(seed):
+    missing = dead_sensor(np.r_[:180, 1600:2000], (2000, 10))
+    missing[(np.arange(200, 1600, 100)[:, None] + np.arange(3)).ravel(), 0] = True
+    samples = Samples.from_grid(np.where(missing, np.nan, 0.0))
+    folds = comparison_hold_out(samples, 10, seed, minutes=1, silence=True, asked=None).folds
+    assert min(len(fold.held) for fold in folds) > 150
+
+
 def test_a_long_silence_is_a_gap_if_it_is_to_be_filled_and_otherwise_a_break():
     missing = dead_sensor(slice(1000, 1400), (4000, 1))
     time, vertex = np.nonzero(missing)
