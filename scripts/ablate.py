@@ -2,7 +2,8 @@
 
     python scripts/ablate.py [--methods NAME...] [--mechanisms NAME...] [--tasks NAME...] [-o FILE.csv]
 
-A mechanism earns its place if it gives 1% on average, or 3% on some task. The exit code is 1 if one does not.
+A mechanism earns its place if it gives 1% on average, or 3% on some task, after which it is tried no further.
+The exit code is 1 if one does not.
 With `-o`, the errors are kept, and a later run resumes. The data need `BENCH_DATA_DIR`, or are downloaded.
 """
 
@@ -15,14 +16,17 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import Any
 from unittest.mock import patch
 
+import joblib
 import numpy as np
 import pandas as pd
 import validation_tasks
 
 from bench import BenchError, methods
 from bench.files import atomic_path
+from bench.methods.kernel.learned.prior import Patches, Prior
 
 LEAST_MEAN_GAIN, LEAST_BEST_GAIN = 0.01, 0.03
 METHODS = {
@@ -37,7 +41,7 @@ LEARNED, AUTO, GATENET = "bench.methods.kernel.learned", "bench.methods.auto", "
 class Mechanism:
     method: str
     off: Callable[[], AbstractContextManager]
-    #: From the whole method's `details`: whether the mechanism was at work. If not, its run is spared.
+    #: Whether it was at work, by the whole method's `details` and the task's `facts`. If not, it is not run.
     was_used: Callable[[dict], bool] = lambda details: True
 
 
@@ -64,11 +68,11 @@ def without_layers(*numbers: int) -> Mechanism:
     return Mechanism("krr_learned", off, has_profiles)
 
 
-def without_kernels(*names: str) -> Mechanism:
+def without_kernels(*names: str, needs: str) -> Mechanism:
     def edit(kernels: dict) -> dict:
         return {name: kernel for name, kernel in kernels.items() if not name.startswith(names)}
 
-    return Mechanism("krr_learned", edited(f"{LEARNED}.choice.vertex_kernels", edit))
+    return Mechanism("krr_learned", edited(f"{LEARNED}.choice.vertex_kernels", edit), lambda x: x[needs])
 
 
 def without_member(name: str) -> Mechanism:
@@ -78,6 +82,31 @@ def without_member(name: str) -> Mechanism:
 
 def has_profiles(details: dict) -> bool:
     return bool(details["profiles"])
+
+
+def has_oscillator(details: dict) -> bool:
+    return any(details["periods"]) or details["models"] > 1
+
+
+def facts(task: validation_tasks.Task) -> dict:
+    return {
+        "has_graph": task.network.adjacency.nnz > 0,
+        "has_places": task.network.distances is not None,
+        "has_variables": task.network.variable.any(),
+        "is_small": np.bincount(task.network.variable[task.fold.kept.vertex]).min() < 25_000,
+    }
+
+
+def remembering_patches() -> AbstractContextManager:
+    """Fits on patches take half of a run, and most switches leave them as they were."""
+    fit, found = Patches.fit, {}
+
+    def remembered(patches: Patches, *start: Any, **options: Any) -> Prior:
+        if (key := joblib.hash((vars(patches), start, options))) not in found:
+            found[key] = fit(patches, *start, **options)
+        return found[key]
+
+    return patch.object(Patches, "fit", remembered)
 
 
 def learned(target: str, value: object, was_used: Callable[[dict], bool] = bool) -> Mechanism:
@@ -99,8 +128,8 @@ MECHANISMS = {
     "profile: nearby cycles": without_layers(12),
     "profile: holidays": learned("bench.transforms.profile_layers._OTHER_KIND", 0.0, has_profiles),
     "profile: early verdict": learned("choice._CLEAR_GAIN", math.inf, has_profiles),
-    "oscillator at the peak": learned("structure.peak_frequency", lambda samples: None),
-    "bank of oscillators": learned("structure._BANK_SLACK", -math.inf),
+    "oscillator at the peak": learned("structure.peak_frequency", lambda samples: None, has_oscillator),
+    "bank of oscillators": learned("structure._BANK_SLACK", -math.inf, has_oscillator),
     "split terms": learned("structure._ENOUGH_TO_SPLIT", math.inf),
     "averaged models": Mechanism(
         "krr_learned",
@@ -110,10 +139,10 @@ MECHANISMS = {
     "ranking by likelihood": learned("choice._ENOUGH_TO_RANK", 0),
     "gains of vertices": learned("choice._ENOUGH_PER_VERTEX", math.inf),
     "levels under the model": learned("attempt.Attempt.relevelled", lambda self, _: self.member.standardiser),
-    "pooled levels": learned("bench.transforms.pooled_scaling._FEW_SAMPLES", 0),
-    "quadratic kernel": without_kernels("quadratic"),
-    "distance kernels": without_kernels("distance"),
-    "kernels across variables": without_kernels("variables", "changes"),
+    "pooled levels": learned("bench.transforms.pooled_scaling._FEW_SAMPLES", 0, lambda x: x["is_small"]),
+    "quadratic kernel": without_kernels("quadratic", needs="has_graph"),
+    "distance kernels": without_kernels("distance", needs="has_places"),
+    "kernels across variables": without_kernels("variables", "changes", needs="has_variables"),
     "free covariance": learned("training._ENOUGH_FOR_COVARIANCE", math.inf, lambda x: bool(x["graph_pull"])),
     "drift": learned("training._drifting", lambda attempt: None, lambda x: x["windows"] > 1),
     **{
@@ -146,11 +175,15 @@ def measure(name: str, mechanisms: list[str], most_samples: int) -> list[dict]:
             continue
         for one in own:
             without = error
-            if MECHANISMS[one].was_used(whole.details()):
+            if MECHANISMS[one].was_used(whole.details() | facts(task)):
                 with MECHANISMS[one].off():
                     without = task.error(make())
             rows.append({"task": name, "mechanism": one, "with": error, "without": without})
     return rows
+
+
+def settles(row: dict) -> bool:
+    return row["without"] >= (1 + LEAST_BEST_GAIN) * row["with"]
 
 
 def verdicts(errors: pd.DataFrame) -> pd.DataFrame:
@@ -179,9 +212,10 @@ def main() -> int:
         pd.read_csv(options.output).to_dict("records") if options.output and options.output.exists() else []
     )
     for task in options.tasks or validation_tasks.names():
-        done = {row["mechanism"] for row in rows if row["task"] == task}
+        done = {row["mechanism"] for row in rows if row["task"] == task or settles(row)}
         if left := [name for name in wanted if name not in done]:
-            rows += measure(task, left, options.samples)
+            with remembering_patches():
+                rows += measure(task, left, options.samples)
             if options.output:
                 with atomic_path(options.output) as scratch:
                     pd.DataFrame(rows).to_csv(scratch, index=False)
