@@ -160,7 +160,7 @@ def test_every_kind_of_member_is_saved_and_loaded_without_pickle(tmp_path, monke
     monkeypatch.setattr(members, "_NETWORK_SAMPLES", 1)
     monkeypatch.setattr(members, "_NETWORK_SHARE", 1e-3)
     monkeypatch.setattr(
-        "bench.methods.auto.blend.convex_weights",
+        "bench.methods.auto.blend._proven_weights",
         lambda errors, *_: np.ones(errors.shape[1]) / errors.shape[1],
     )
     model = Auto(minutes=2)
@@ -211,6 +211,35 @@ def test_few_gaps_do_not_keep_an_anchor_that_is_clearly_worse():
         Evidence(errors, errors**2, np.ones(90), row, np.arange(90) // 10, np.arange(90.0)), 1, anchor=0
     )
     assert errors[0] @ weights[0] < 1.1
+
+
+@pytest.mark.parametrize(("gaps", "weight"), [(3, 0.0), (300, 0.2)])
+def test_a_weak_member_must_prove_its_help_in_many_gaps(gaps, weight):
+    errors, row = np.random.default_rng(0).normal(size=(3000, 2)) * [1, 2], np.zeros(3000, dtype=int)
+    evidence = Evidence(errors, errors**2, np.ones(3000), row, np.arange(3000) % gaps, np.arange(3000.0))
+    assert fit_weights(evidence, 1, anchor=0)[0, 1] == pytest.approx(weight, abs=0.03)
+
+
+@pytest.mark.parametrize("link_holds", [True, False])
+def test_the_weights_are_reviewed_in_another_period(link_holds, tmp_path, monkeypatch):
+    two = {"linear": methods.Linear, "regression": methods.Regression}
+    monkeypatch.setattr("bench.methods.auto.method.affordable", lambda *_: two)
+    rng = np.random.default_rng(0)
+    walks = lfilter([1], [1, -0.9], rng.normal(size=(4000, 2)), axis=0)
+    table = walks[:, [0, 0]] + 0.05 * rng.normal(size=walks.shape)
+    if not link_holds:
+        table[2000:] = walks[2000:]
+    hidden = np.column_stack([rng.random(4000) < 0.3, np.zeros(4000, dtype=bool)])
+    samples = Samples.from_grid(np.where(hidden, np.nan, table))
+    model = Auto(minutes=0.1).tune(samples[samples.time < 2000], None)
+    assert model.details()["weights"]["regression"] > 0.9
+
+    later = np.flatnonzero(hidden[2000:, 0]) + 2000
+    estimate = model.fit(samples[samples.time >= 2000]).predict(0, later)
+    assert (model.details()["weights_in_fit"] is None) == link_holds
+    assert np.abs(estimate - table[later, 0]).mean() < (0.1 if link_holds else 0.8)
+    model.save(tmp_path / "model")
+    assert Auto.load(tmp_path / "model").predict(0, later) == pytest.approx(estimate)
 
 
 def test_a_dead_sensor_gets_its_own_weights_beside_short_gaps(tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ import numpy as np
 from bench.network import Network
 from bench.samples import Bools, Floats, Ints
 from bench.tuning.calibration import Errors, calibrate
-from bench.tuning.losses import cost, typical_error
+from bench.tuning.losses import cost, gain, typical_error
 from bench.tuning.stacking import LEAST_WEIGHT, convex_weights
 
 #: With fewer errors, a variable's own weights and factor would be chance.
@@ -19,6 +19,8 @@ _ENOUGH_FOR_A_VARIABLE = 500
 _PRIOR_GAPS = 6
 #: A gap of up to this many samples tells as much as one error. One that is k times as long counts sqrt(k).
 _SHORT_GAP = 6
+#: A member whose error is this many times the best one's must help the blend by this many standard errors.
+_WEAK, _LEAST_EVIDENCE = 1.25, 2.0
 #: The standard deviation of an absolute error, over its mean, if errors are normal.
 _ERROR_SPREAD = 0.75
 #: The members are calibrated already, which counts for as much as this many independent errors.
@@ -43,6 +45,11 @@ class Blend:
     factor: Floats  # (rows,)
     #: A gap that is longer in time than this is a dead sensor's.
     long_gap: float = math.inf
+
+    @property
+    def in_use(self) -> list[bool]:
+        """For each member, whether it has a weight in any row."""
+        return [bool(column.any()) for column in self.weights.T]
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,13 +133,28 @@ def _lessons(row: Ints, n_variables: int) -> Iterator[tuple[int | slice, Ints]]:
 
 def _weights(evidence: Evidence, samples: Ints, anchor: int, loss: str | None) -> Floats:
     errors, importance = evidence.errors[samples], evidence.importance[samples]
-    weights, default = convex_weights(errors, importance, loss), np.eye(errors.shape[1])[anchor]
+    weights = _proven_weights(errors, importance, evidence.gap[samples], loss)
+    default = np.eye(errors.shape[1])[anchor]
     best, plain = (typical_error(errors @ one, importance, loss) for one in (weights, default))
     costs = importance * (cost(errors @ weights, loss) + cost(errors @ default, loss))
     gaps = _effective_gaps(evidence.gap[samples], costs)
     weights += (default - weights) * _shrinkage(best, plain, gaps)
     weights *= weights >= LEAST_WEIGHT
     return weights / weights.sum()
+
+
+def _proven_weights(errors: Floats, importance: Floats, gap: Ints, loss: str | None) -> Floats:
+    """The best weights, without the weak members whose help may be chance. The weakest is judged first."""
+    weights = convex_weights(errors, importance, loss)
+    alone = np.array([typical_error(one, importance, loss) for one in errors.T])
+    for member in np.argsort(-alone):
+        if weights[member] and alone[member] > _WEAK * alone.min():
+            others = ((weights > 0) & (np.arange(len(weights)) != member)) | (alone == alone.min())
+            without = np.zeros(len(weights))
+            without[others] = convex_weights(errors[:, others], importance, loss)
+            share, doubt = gain(errors @ without, errors @ weights, importance, gap, loss)
+            weights = weights if share > _LEAST_EVIDENCE * doubt else without
+    return weights
 
 
 def _effective_gaps(gap: Ints, costs: Floats) -> float:

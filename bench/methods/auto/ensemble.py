@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from bench.methods.auto.blend import (
 )
 from bench.methods.auto.comparison import Comparison, Makers, Round, compare
 from bench.methods.auto.mixture import Answers, Mixture, with_blend
+from bench.methods.auto.review import better_blend, is_another_period
 from bench.methods.auto.second_stage import SecondStage
 from bench.methods.auto.teaching import can_be_judged, teach
 from bench.methods.auto.validation import HeldOutSamples, Validation, summary
@@ -61,6 +63,8 @@ class Ensemble(PredictingImputer):
     _anchor: str
     #: Whether whole vertices are held out too, to find the weights for silent ones.
     _weighs_silent = True
+    #: The members that `tune` keeps even with no weight, since samples of another period may give them some.
+    _spares: tuple[str, ...] = ()
 
     def __init__(self, minutes: float, loss: str | None = None) -> None:
         self._minutes, self._loss, self._tuned = minutes, loss, False
@@ -68,6 +72,8 @@ class Ensemble(PredictingImputer):
         self._members: dict[str, Imputer] = {}
         self._details: dict[str, Any] = {}
         self._error_curve: ErrorCurve | None = None
+        #: Those of the samples of `tune`. None if `fit` is not to review the weights.
+        self._tuning_times: Floats | None = None
 
     @abstractmethod
     def _makers(self, train: Samples, network: Network, n_folds: int) -> Makers:
@@ -97,13 +103,14 @@ class Ensemble(PredictingImputer):
 
         Each fold then has its own graph: neighbours chosen by held-out readings would flatter the errors.
         """
-        self.metadata, self._tuned = network.metadata, True
+        self.metadata, self._tuned, self._tuning_times = network.metadata, True, None
         graph_of = partial(graph_from_readings, n_vertices=network.n)
         return self._choose(
             train.sorted(), self._network_of(network.adjacency), asked, graph_of if draw_graph else None
         )
 
     def _tune(self, train: Samples, adjacency: Adjacency) -> None:
+        self._tuning_times = np.unique(train.time)
         self._choose(train.sorted(), self._network_of(adjacency))
         self._tuned = True
 
@@ -152,7 +159,7 @@ class Ensemble(PredictingImputer):
         self._blend = replace(self._blend, factor=factor)
         self._record(found, held, evidence, error, Scaling.fit(train, network).scale)
 
-        anchor, *others = self._members.values()
+        anchor, *others = compress(self._members.values(), self._blend.in_use)
         retune(anchor, train, graph)
         for member in others:
             with suppress(UnsupportedError, ConvergenceError):  # Then it will stand down in `fit`.
@@ -181,7 +188,8 @@ class Ensemble(PredictingImputer):
         anchor = names.index(self._anchor) if self._anchor in names else best
         n_variables = int(network.metadata.variables(network.n).max()) + 1
         weights = fit_weights(evidence, n_variables, anchor, network.metadata.loss)
-        used = [anchor, *(i for i in np.flatnonzero(weights.any(axis=0)).tolist() if i != anchor)]
+        is_kept = weights.any(axis=0) | (np.isin(names, self._spares) & (self._tuning_times is not None))
+        used = [anchor, *(i for i in np.flatnonzero(is_kept).tolist() if i != anchor)]
         self._members = {names[i]: found.members[names[i]] for i in used}
         self._blend = Blend(weights[:, used], np.ones(len(weights)), long_gap)
         means = np.column_stack([found.predictions[i].mean for i in used])
@@ -229,15 +237,19 @@ class Ensemble(PredictingImputer):
         if len(varied := shown[scale[vertex[shown]] > 0]):
             score = error[varied] / scale[vertex[varied]]
             self._error_curve = ErrorCurve.fit(vertex[varied], held.distance[varied], score, len(scale))
-        weights = self._blend.weights[evidence.row[shown]].mean(axis=0).round(3).tolist()
         self._details = {
-            "weights": dict(zip(self._members, weights, strict=True)),
+            "weights": self._named_weights(self._blend, evidence.row[shown]),
             "second_stage": self._stage is not None,
             "held_out": len(shown),
             "validation": {name: {"mae": one.mae, "rmse": one.rmse} for name, one in scored.items()},
             "skipped": found.skipped,
             "reused_seconds": self._reused_seconds(found.members),
         }
+
+    def _named_weights(self, blend: Blend, rows: Ints) -> dict[str, float]:
+        """The mean over these rows of the blend, for the members that have a weight in any row."""
+        weights = zip(self._members, blend.weights[rows].mean(axis=0).round(3).tolist(), strict=True)
+        return dict(compress(weights, blend.in_use))
 
     @staticmethod
     def _reused_seconds(members: dict[str, Imputer]) -> float:
@@ -261,16 +273,24 @@ class Ensemble(PredictingImputer):
         if not self._tuned:
             self._choose(observed, network)
         members = [self._prepared(member, network) for member in self._members.values()]
-        self._mixture = Mixture.fit(members, self._blend, observed, network)
+        reviewed = None
+        if self._tuning_times is not None and is_another_period(observed, self._tuning_times, network):
+            reviewed = better_blend(
+                members, self._blend, self._stage, observed, network, self._ask, self._unit, self.seed
+            )
+        self._mixture = Mixture.fit(members, reviewed or self._blend, observed, network)
+        self._details["weights_in_fit"] = reviewed and self._named_weights(reviewed, network.variable)
         self._details["stood_down"] = np.array(list(self._members))[self._mixture.stood_down].tolist()
 
     def _prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
         answers = self._mixture.answers(self._ask, vertex, time, with_variance)
         observed = self._mixture.observed
         prediction = answers.prediction
-        if self._stage is not None and len(rows := np.flatnonzero(self._in_gaps(answers.row, vertex, time))):
+        # The second stage knows the faults of the tuned weights alone.
+        stage = self._stage if self._mixture.blend is self._blend else None
+        if stage is not None and len(rows := np.flatnonzero(self._in_gaps(answers.row, vertex, time))):
             mean = prediction.mean.copy()
-            mean[rows] += self._stage.corrections(observed, vertex[rows], time[rows], answers.estimates[rows])
+            mean[rows] += stage.corrections(observed, vertex[rows], time[rows], answers.estimates[rows])
             prediction = prediction.with_mean(mean)
         if with_variance and np.isnan(prediction.variance).any():
             return Prediction.of_readings(

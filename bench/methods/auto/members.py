@@ -20,6 +20,8 @@ from bench.tuning.windows import learns_in_fit
 
 #: The member that serves any data. It is always tried, and stands in wherever the others cannot be compared.
 ANCHOR = "krr_learned"
+#: These learn next to nothing, so they may do better in another period than in the one that was tuned on.
+SPARES = ("linear", "gtrss", "krr_ggsp", "lrtc")
 #: Under this budget in minutes, or on fewer samples, no member is worth seconds of waiting, as for torch.
 _LONG_BUDGET, _NETWORK_SAMPLES = 2.0, 5_000
 #: The share of the budget for each of the network's two trainings, from this many samples on. Fewer are

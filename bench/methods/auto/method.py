@@ -12,7 +12,14 @@ from bench.methods import archive
 from bench.methods.auto.blend import Blend
 from bench.methods.auto.comparison import Makers
 from bench.methods.auto.ensemble import Ensemble
-from bench.methods.auto.members import ANCHOR, affordable, member_from_state, member_state, stage_examples
+from bench.methods.auto.members import (
+    ANCHOR,
+    SPARES,
+    affordable,
+    member_from_state,
+    member_state,
+    stage_examples,
+)
 from bench.methods.auto.second_stage import SecondStage
 from bench.network import Network
 from bench.samples import Samples
@@ -26,7 +33,8 @@ class Auto(Ensemble):
     always, and `linear`, `regression`, `drivers`, `gtrss`, `krr_ggsp`, `lrtc` and `gatenet` as the data and
     the budget allow. The estimate is sum_m w_m f_m, with the weights w >= 0, summing to 1, that did best on
     the hidden samples. Boosted trees then learn what that gets wrong, and are kept if they help there. Last,
-    the members with any weight learn again, from all the samples.
+    the members with any weight learn again, from all the samples. A `fit` on another period tests the weights
+    there, and takes others if they are clearly better.
 
     minutes: the budget of work, in rough CPU minutes. It is spent by size and never by the clock, so a seed
         repeats. `krr_learned` runs whatever it costs. Under 2, no network is trained and torch is not loaded.
@@ -45,7 +53,7 @@ class Auto(Ensemble):
     """
 
     trains = True
-    _anchor = ANCHOR
+    _anchor, _spares = ANCHOR, SPARES
 
     def __init__(self, minutes: float = 10.0, denoise: bool = False, loss: str | None = None) -> None:
         require_number("minutes", minutes)
@@ -65,6 +73,7 @@ class Auto(Ensemble):
             "blend": vars(self._blend),
             "second_stage": self._stage and asdict(self._stage),
             "unit": self._unit,
+            "tuning_times": self._tuning_times,
             "error_curve": self._error_curve and vars(self._error_curve),
             "details": self._details,
             "extra": self.extra if extra is None else extra,
@@ -83,6 +92,7 @@ class Auto(Ensemble):
                 name: member_from_state(name, state, network) for name, state in saved["members"].items()
             }
             method._blend, method._unit = Blend(**saved["blend"]), saved["unit"]
+            method._tuning_times = saved["tuning_times"]
             method._stage = saved["second_stage"] and SecondStage.from_state(saved["second_stage"])
             method._error_curve = saved["error_curve"] and ErrorCurve(**saved["error_curve"])
             method._details, method.extra, method._tuned = saved["details"], saved["extra"], True

@@ -49,7 +49,8 @@ class Mixture:
         stood_down = np.zeros(len(members), dtype=bool)
         for i, member in enumerate(members):
             try:
-                member.fit(ordered, network.adjacency)
+                if i == 0 or blend.in_use[i]:
+                    member.fit(ordered, network.adjacency)
             except (UnsupportedError, ConvergenceError):
                 if i == 0:
                     raise

@@ -11,7 +11,7 @@ from bench.metadata import ABSOLUTE, SQUARED
 from bench.methods.auto.surroundings import Surroundings
 from bench.methods.forest import Forest
 from bench.samples import Floats, Ints, Samples
-from bench.tuning.losses import cost, typical_error
+from bench.tuning.losses import gain, typical_error
 
 _TREES = {"max_iter": 150, "learning_rate": 0.1, "min_samples_leaf": 60, "n_iter_no_change": 10, "tol": 1e-4}
 #: The shares of the trees' correction that a variable may take.
@@ -128,18 +128,15 @@ class Trainer:
         """The share of the judges' loss that these corrections take off, and its standard error."""
         judged, unit = self.judges.examples, self.unit[self.judges.examples.vertex]
         residual = judged.residual * self.surroundings.scale[judged.vertex]
-        before, after = (
-            self.judges.importance * cost(x / unit, self.loss) for x in (residual, residual - corrections)
-        )
-        by_gap = np.bincount(self.judges.gap, before - after) / (before.sum() + 1e-300)
-        return float(by_gap.sum()), float(np.linalg.norm(by_gap))
+        before, after = residual / unit, (residual - corrections) / unit
+        return gain(before, after, self.judges.importance, self.judges.gap, self.loss)
 
     def is_promising(self, corrections: Floats) -> bool:
         return self.gain(corrections)[0] > _LEAST_GAIN
 
     def holds_up(self, corrections: Floats) -> bool:
-        gain, doubt = self.gain(corrections)
-        return gain > max(_LEAST_GAIN, _LEAST_EVIDENCE * doubt)
+        share, doubt = self.gain(corrections)
+        return share > max(_LEAST_GAIN, _LEAST_EVIDENCE * doubt)
 
     def _best_share(self, steps: Floats, rows: Ints) -> float:
         judged, importance = self.judges.examples, self.judges.importance[rows]

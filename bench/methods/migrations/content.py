@@ -51,7 +51,7 @@ def _from_2(content: Content) -> Content:
             members[name] = [_part_from_2(part) for part in state]
         elif name == "lrtc":
             members[name] = {"alike": True, "settings": {}}  # It was always given the readings as they were.
-    return content | {"members": members, "error_curve": None, "second_stage": None}
+    return content | {"members": members, "error_curve": None, "second_stage": None, "tuning_times": None}
 
 
 def _part_from_2(part: Content) -> Content:
