@@ -72,6 +72,18 @@ class Dynamics:
     def response(self) -> Floats:
         """(size, terms, terms): the stationary covariance of each state with the signal, for unit
         covariance between the noise of terms c and d. Each term alone has a signal of variance 1."""
+        covariance, scale = self._stationary
+        return covariance[:, self.starts[:-1]].sum(axis=1) / scale
+
+    @cached_property
+    def shared_covariance(self) -> Floats:
+        """(size, size): that of the stationary states, if one and the same noise drives every term."""
+        covariance, scale = self._stationary
+        return (covariance / scale).sum(axis=(2, 3))
+
+    @cached_property
+    def _stationary(self) -> tuple[Floats, Floats]:
+        """The (size, size, terms, terms) covariance of the states, and the products of the signals' stds."""
         k, count = self.size, len(self.terms)
         drift = block_diag(*(term.drift for term in self.terms))
         lyapunov = np.kron(drift, np.eye(k)) + np.kron(np.eye(k), drift)
@@ -79,7 +91,7 @@ class Dynamics:
         noise = np.eye(k * k)[:, (inputs[:, None] * k + inputs).ravel()]
         covariance = -np.linalg.solve(lyapunov, noise).reshape(k, k, count, count)
         std = np.sqrt([covariance[state, state, c, c] for c, state in enumerate(outputs)])
-        return covariance[:, outputs].sum(axis=1) / np.outer(std, std)
+        return covariance, np.outer(std, std)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ Applied Stochastic Differential Equations (2019), chapter 12.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -94,6 +94,18 @@ class Smoother:
                 reduction = step.reduction(chunk, reduction)
         return steps
 
+    def with_values(self, values: Floats) -> "Smoother":
+        """For (M, count) other values at the same places, whose `mean` is (Q, count). It reuses the gains."""
+        values, steps = values.astype(self.timeline.dtype), []
+        mean = np.zeros((self.n_states, values.shape[1]), self.timeline.dtype)
+        with one_thread():
+            for chunk, rows, step in zip(self.timeline.chunks, self.timeline.rows, self.steps, strict=True):
+                steps.append(replace(step, error=step.white @ (values[rows] - chunk.observe(mean))))
+                mean = _times_left(chunk.transition, mean) + step.gain.T @ steps[-1].error
+        other = Smoother(self.process, self.timeline, self.noise)
+        other.steps, other._reductions = steps, self._reductions
+        return other
+
     @property
     def log_likelihood(self) -> float:
         total = sum(np.log(step.white.diagonal()).sum() - step.error @ step.error / 2 for step in self.steps)
@@ -102,26 +114,26 @@ class Smoother:
     @cached_property
     def adjoints(self) -> tuple[list[Floats], list[Floats]]:
         """For each chunk, its coefficients c and the adjoint a of its end state."""
-        adjoint, adjoints = self._zeros(1), []
+        adjoint, adjoints = self._zero_state(), []
         coefficients: list[Floats] = []
         for chunk, step in zip(self.timeline.chunks[::-1], self.steps[::-1], strict=True):
             adjoints.append(adjoint)
-            coefficients.append(own := (step.error - step.gain @ adjoint) @ step.white)
+            coefficients.append(own := step.white.T @ (step.error - step.gain @ adjoint))
             adjoint = _times_left(chunk.transition.T, adjoint) + chunk.observe_transposed(own)
         return coefficients[::-1], adjoints[::-1]
 
     @cached_property
     def _earlier(self) -> list[Floats]:
         """For each chunk, the part of its start state's posterior mean that earlier coefficients give."""
-        states = [self._zeros(1)]
+        states = [self._zero_state()]
         for chunk, own in zip(self.timeline.chunks[:-1], self.adjoints[0], strict=False):
             states.append(
-                _times_left(chunk.transition, states[-1]) + own @ chunk.with_end_state(self._loading)
+                _times_left(chunk.transition, states[-1]) + chunk.with_end_state(self._loading).T @ own
             )
         return states
 
     def mean(self, vertex: Ints, time: Floats) -> Floats:
-        mean = np.empty(len(vertex))
+        mean = np.empty((len(vertex), *self.steps[0].error.shape[1:]))
         with one_thread():
             (coefficients, adjoints), earlier = self.adjoints, self._earlier
             for i, members in self._assign(time).items():
@@ -180,6 +192,10 @@ class Smoother:
 
     def _zeros(self, rank: int) -> Floats:
         return np.zeros((self.n_states,) * rank, self.timeline.dtype)
+
+    def _zero_state(self) -> Floats:
+        """With a column for each set of values, if there are several."""
+        return np.zeros((self.n_states, *self.steps[0].error.shape[1:]), self.timeline.dtype)
 
     def _prior(self, first: Chunk, second: Chunk) -> Floats:
         return first.pairs(second).covariance(self._pair_loading)

@@ -12,6 +12,7 @@ from bench.solvers import kalman
 from bench.solvers.dynamics import Dynamics, Process, Term
 from bench.solvers.kalman import Smoother, Timeline
 from bench.solvers.score import score
+from bench.solvers.simulation import posterior_errors
 
 N = 3
 TERMS = [Term(0.05), Term(0.8, 2), Term(0.3, 3), Term(0.1, 2, frequency=1.3)]
@@ -113,3 +114,22 @@ def test_a_later_variance_reruns_only_its_own_stretch(monkeypatch):
     monkeypatch.setattr(fast, "_back", lambda i, information: steps.append(i) or back(i, information))
     fast.explained(vertex[:1], np.zeros(1))
     assert steps == [1, 0]
+
+
+@settings(max_examples=4)
+@given(
+    st.integers(0, 2**32),
+    st.lists(st.sampled_from(TERMS), min_size=1, max_size=3, unique=True),
+    st.sampled_from([1, 16]),
+)
+def test_drawn_errors_have_the_dense_posteriors_covariance(seed, terms, ticks):
+    rng, covariance, samples, noise = make(seed, terms, m=80, ticks=ticks)
+    vertex, time, m = rng.integers(0, N, 14), np.append(rng.integers(80, 110, 12) / 8, [-3, 44]), len(samples)
+    joint = dense_covariance(
+        terms, covariance, np.append(samples.vertex, vertex), np.append(samples.time, time)
+    )
+    exact = joint[m:, m:] - joint[m:, :m] @ np.linalg.solve(joint[:m, :m] + np.diag(noise), joint[:m, m:])
+    errors = posterior_errors(smoother(terms, covariance, samples, noise), vertex, time, 4000, rng)
+    size = np.sqrt(np.outer(exact.diagonal(), exact.diagonal()))
+    # An entry's standard error is at most sqrt(2 / 4000) = 0.022.
+    assert errors @ errors.T / 4000 / size == pytest.approx(exact / size, abs=0.1)
