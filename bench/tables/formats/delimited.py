@@ -14,7 +14,7 @@ import pandas as pd
 from bench.errors import InputError
 from bench.tables import limits
 from bench.tables.formats.encoding import BOM, decode
-from bench.tables.formats.header import split_rows
+from bench.tables.formats.rows import split_rows
 from bench.tables.formats.sheet import Dialect, Original, Sheet, as_text
 from bench.tables.options import ReadOptions
 from bench.tables.series.numbers import is_missing, is_number

@@ -18,8 +18,8 @@ from openpyxl.utils import get_column_letter
 
 from bench.errors import BenchError, InputError
 from bench.tables import limits
-from bench.tables.formats.header import split_rows
 from bench.tables.formats.row_kinds import kinds_in
+from bench.tables.formats.rows import split_rows
 from bench.tables.formats.sheet import Sheet, Tab, as_text
 from bench.tables.options import ReadOptions
 from bench.tables.words import fold, listed, quoted

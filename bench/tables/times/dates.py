@@ -6,12 +6,19 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+import pandas as pd
+
 from bench.errors import InputError
+from bench.samples import Floats
 from bench.tables.choices import UnsettledError
 from bench.tables.times.periods import PERIOD, period_format, period_start, split_span
 
 EPOCH = dt.datetime(1970, 1, 1)
 DAY = 86_400
+_EARLIEST, _LATEST = (
+    (day - EPOCH).total_seconds() for day in (dt.datetime(1, 1, 1), dt.datetime(9999, 12, 28))
+)
 
 _CLOCK = (
     r"(?P<hour>\d{1,7})(?P<mark>[:.])(?P<minute>[0-5]\d)(?:(?P=mark)(?P<second>[0-5]\d|60)(?P<fraction>[.,]\d+)?)?"
@@ -36,6 +43,20 @@ _ZONES |= {"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 MONTH_NUMBERS = {name[:3].lower(): i for i, name in enumerate(calendar.month_name) if i}
 _MONTH_NAME, _NUMBER = re.compile(_MONTH), re.compile(r"\d+")
 _FIELDS = {"day-first": "dmY", "month-first": "mdY", "year-first": "Ymd"}
+
+
+def as_seconds(moments: pd.Series | pd.DatetimeIndex) -> Floats:
+    return (moments.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+
+
+def as_moments(seconds: Floats) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(np.round(seconds * 1e6).astype("datetime64[us]"))
+
+
+def require_in_range(seconds: Floats, place: Callable[[int], str]) -> None:
+    """Python's dates end with the years 1 and 9999, and a time zone needs a margin of some days."""
+    if (beyond := (seconds < _EARLIEST) | (seconds > _LATEST)).any():
+        raise InputError(f"{place(int(np.argmax(beyond)))} is too early or too late for a time; mend it")
 
 
 def match_stamp(text: str) -> re.Match[str] | None:

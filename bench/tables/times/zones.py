@@ -8,6 +8,7 @@ import pandas as pd
 
 from bench.errors import InputError
 from bench.samples import Floats, Ints
+from bench.tables.times.dates import as_seconds
 
 #: The start of the year 2, in Unix seconds. An offset would take an earlier time out of Python's range.
 _EARLIEST = -62_104_060_800
@@ -17,14 +18,10 @@ def _whole_seconds(seconds: Floats) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.floor(seconds).astype("datetime64[s]"))
 
 
-def _seconds(moments: pd.DatetimeIndex) -> Floats:
-    return (moments.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-
-
 def offsets_in(zone: Any, time: Floats) -> Floats:
     """How far the zone's clocks are ahead of UTC at these Unix times."""
     local = _whole_seconds(time).tz_localize("UTC").tz_convert(zone).tz_localize(None)
-    return _seconds(local) - np.floor(time)
+    return as_seconds(local) - np.floor(time)
 
 
 def local_offsets(wall: Floats, zone: str, series: Ints, place: Callable[[int], str]) -> Floats:
@@ -37,7 +34,7 @@ def local_offsets(wall: Floats, zone: str, series: Ints, place: Callable[[int], 
         local = _whole_seconds(wall).tz_localize(
             zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT"
         )
-        return np.floor(wall) - _seconds(local.tz_convert(None))
+        return np.floor(wall) - as_seconds(local.tz_convert(None))
 
     either = offsets(True), offsets(False)
     first, second = np.maximum(*either), np.minimum(*either)

@@ -1,0 +1,80 @@
+"""Times that are written as numbers: digits of a date, a spreadsheet's serials, epoch time, or plain."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bench.errors import InputError
+from bench.samples import Floats
+from bench.tables import words
+from bench.tables.formats.sheet import Sheet
+from bench.tables.options import ReadOptions
+from bench.tables.series.numbers import read_numbers, spell_number
+from bench.tables.times.dates import DAY, as_moments, as_seconds
+from bench.tables.times.parts import round_days
+from bench.tables.times.times import Times
+
+_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+#: Spreadsheets count days from 1899-12-30. Only 1927 to 2119 is taken so: small numbers count other things.
+_SERIAL_1970, _SERIALS = 25_569, (10_000, 80_000)
+
+
+def numeric_times(sheet: Sheet, column: int, options: ReadOptions) -> Times:
+    read = read_numbers(sheet, [column], options.decimal, "Every row needs a time")
+    numbers, decimal, unit = read.values[:, 0], read.decimal, options.time_unit
+    as_text = isinstance(sheet.cells(column).iloc[0], str)
+
+    def cells(values: Floats) -> list[Any]:
+        if as_text:
+            return [[f"{x:.0f}" if x.is_integer() else spell_number(x, decimal) for x in values.tolist()]]
+        return [values.astype(np.int64) if (values % 1 == 0).all() else values]
+
+    digits = {len(f"{x:.0f}") for x in (numbers.min(), numbers.max())}
+    if (
+        unit is None
+        and len(digits) == 1
+        and (numbers % 1 == 0).all()
+        and (form := _COMPACT.get(digits.pop()))
+    ):
+        moments = pd.to_datetime(
+            pd.Series(numbers.astype(np.int64).astype(str)), format=form, errors="coerce"
+        )
+        if moments.notna().all() and moments.dt.year.between(1850, 2100).all():
+
+            def compact(wall: Floats, _: Floats) -> list[Any]:
+                spelled = as_moments(wall).strftime(form)
+                if spelled.has_duplicates:
+                    raise InputError(f"times written as {form} cannot show so short a step; use a longer one")
+                return cells(spelled.to_numpy(dtype=float))
+
+            return Times(
+                values=as_seconds(moments), in_seconds=True, description=f"dates as {form}", speller=compact
+            )
+    dated = words.is_called(sheet.headings[column], words.DATE)
+    if unit == "serial" or (
+        unit is None and dated and ((numbers > _SERIALS[0]) & (numbers < _SERIALS[1])).all()
+    ):
+        return Times(
+            values=round_days(numbers - _SERIAL_1970),
+            in_seconds=True,
+            description="spreadsheet date serials",
+            speller=lambda wall, _: cells((wall / DAY + _SERIAL_1970).round(8)),
+            bare_unit=DAY,
+        )
+    if unit is None:
+        fitting = (u for u, n in _PER_SECOND.items() if 1e8 * n <= numbers.min() and numbers.max() < 1e10 * n)
+        unit = next(fitting, "number")
+    if unit == "number":
+        return Times(
+            values=numbers, in_seconds=False, description="plain numbers", speller=lambda t, _: cells(t)
+        )
+    per_second = _PER_SECOND[unit]
+    return Times(
+        values=numbers / per_second,
+        in_seconds=True,
+        description=f"epoch time in {unit}",
+        speller=lambda wall, offset: cells(np.round((wall - offset) * 1e6) / (1e6 / per_second)),
+        zone=options.timezone or "UTC",
+    )
