@@ -3,7 +3,6 @@
 import heapq
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from time import thread_time
 from typing import Any, TypeVar
 
 from bench.errors import InputError
@@ -13,8 +12,9 @@ T = TypeVar("T")
 _MOST_OFFERS = 3
 #: A file that needs more readings than this is unlikely to be a table of readings.
 _MOST_ATTEMPTS = 16
-#: Processor seconds for the search, or so many times the first reading's if the file is large.
-_SECONDS, _TIMES_THE_FIRST = 1.5, 1.5
+#: The search's `Search.work`, or so many times the first reading's if the file is large. It is counted, and
+#: not timed, so that every machine offers the same.
+_MOST_WORK, _TIMES_THE_FIRST = 3_000_000, 1.5
 #: Characters of the cause, of a further question, and of the flags that an offer adds. They fit on a screen.
 _CAUSE, _QUESTION, _ADDED = 560, 240, 200
 
@@ -47,12 +47,11 @@ def read_or_advise(
     read: Callable[[ReadOptions], T], options: ReadOptions, spell: Callable[[ReadOptions], str]
 ) -> T:
     """`read(options)`, or an error that ends in complete settings with which `read` has succeeded."""
-    first, started = Attempt(**options.given()), thread_time()
+    first = Attempt(**options.given())
     try:
         return read(first)
     except UnsettledError as error:
-        seconds = max(_SECONDS, _TIMES_THE_FIRST * (thread_time() - started))
-        working, questions, cut_short = _search(read, first, error, seconds)
+        working, questions, cut_short = _search(read, first, error)
         offers = [line for line in map(spell, working) if len(line) <= len(spell(options)) + _ADDED]
         lines = [_shortened(str(error), _CAUSE)]
         lines += [f"Also: {_shortened(question, _QUESTION)}" for question in questions[:2]]
@@ -66,7 +65,7 @@ def read_or_advise(
 
 
 def _search(
-    read: Callable[[ReadOptions], Any], first: Attempt, error: UnsettledError, seconds: float
+    read: Callable[[ReadOptions], Any], first: Attempt, error: UnsettledError
 ) -> tuple[list[ReadOptions], list[str], bool]:
     """The settings that work, the further questions, and whether other settings were left untried.
 
@@ -88,11 +87,15 @@ def _search(
     branch(_Candidate(0, (), first, ()), error)
     working: list[_Candidate] = []
     refusals: list[str] = []
-    started = thread_time()
+    before = first.search.work
     for done in range(_MOST_ATTEMPTS):
-        # The next attempt will take about as long as those before it.
-        expected = (thread_time() - started) * (done + 1) / max(done, 1)
-        if not waiting or len(working) == _MOST_OFFERS or expected > seconds:
+        # The next attempt will take about as much work as those before it.
+        expected = (first.search.work - before) * (done + 1) / max(done, 1)
+        if (
+            not waiting
+            or len(working) == _MOST_OFFERS
+            or expected > max(_MOST_WORK, _TIMES_THE_FIRST * before)
+        ):
             break
         candidate = heapq.heappop(waiting)
         try:

@@ -78,17 +78,31 @@ class ReadOptions:
         return {name: value for name, value in settings.items() if value not in (None, ())}
 
 
+@dataclass(eq=False)
+class Search:
+    """What all the attempts of one search share."""
+
+    #: What has been made of the files so far.
+    opened: dict[Any, Any] = field(default_factory=dict)
+    #: The work so far, in cells of a table that were examined. Two million take about a second.
+    work: int = 0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Attempt(ReadOptions):
     """The options of one reading in a search for those that work."""
 
     #: The settings that the search has proposed. Unlike the user's own, they are not taken on trust.
     proposed: frozenset[str] = frozenset()
-    #: The files that the search has opened so far, shared by all its attempts.
-    opened: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
+    search: Search = field(default_factory=Search, compare=False, repr=False)
 
     def trying(self, changes: dict[str, Any]) -> "Attempt":
         return replace(self.changed(changes), proposed=self.proposed | set(changes))
+
+
+def search_of(options: ReadOptions) -> Search:
+    """A reading by itself is a search of one attempt."""
+    return options.search if isinstance(options, Attempt) else Search()
 
 
 def as_settings(given: Any) -> tuple[str, ...]:

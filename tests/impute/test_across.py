@@ -31,6 +31,9 @@ def between(values):
         [f"{(i // 2) % 24:02d}:{30 * (i % 2):02d}" for i in range(1, 49)],
         [f"{hour:02d}:00-{hour + 1:02d}:00" for hour in range(24)],
         list(range(1, 49)),
+        [f"{i // 2:02d}{30 * (i % 2):02d}" for i in range(48)],
+        [f"kWh {hour:02d}:00" for hour in range(24)],
+        [f"{hour:02d}Z" for hour in range(0, 24, 3)],
     ],
     ids=lambda headings: str(headings[1]),
 )
@@ -86,8 +89,13 @@ def test_numbered_sensors_are_not_hours_and_doubt_is_a_question(command):
 
 @pytest.mark.parametrize(
     "months",
-    [calendar.month_abbr[1:], list("EFMAMJJASOND"), range(1, 13)],
-    ids=["English", "Spanish", "numbers"],
+    [
+        calendar.month_abbr[1:],
+        list("EFMAMJJASOND"),
+        range(1, 13),
+        [f"rain_{m}" for m in calendar.month_abbr[1:]],
+    ],
+    ids=["English", "Spanish", "numbers", "among words"],
 )
 def test_months_across(command, months):
     starts = pd.date_range("2001", periods=96, freq="MS")
@@ -163,3 +171,44 @@ def test_months_across_days_down_are_refused_with_the_cause(command):
     pd.DataFrame(walk((28, 12)), pd.RangeIndex(1, 29, name="Day"), calendar.month_abbr[1:]).to_csv("in.csv")
     run = command("in.csv")
     assert "no column gives each row's year" in run.said and not run.advice
+
+
+def test_quarters_across_years_but_not_beside_days(command):
+    starts = pd.date_range("2001", periods=60, freq="QS")
+    days = (starts - starts[0]).days.to_numpy(float).reshape(15, 4)
+    given = pd.DataFrame(days, pd.Index(range(2001, 2016), name="Year"), ["Q1", "Q2", "Q3", "Q4"], copy=True)
+    given.iloc[2, 3] = np.nan
+    given.to_csv("in.csv")
+    assert command("in.csv").table(index_col=0).to_numpy() == approx(days)
+    given.set_axis(DAYS).to_csv("in.csv")
+    assert "4 series" in command("in.csv").said
+
+
+@pytest.mark.parametrize(("heading", "n_series"), [("{}h", 1), ("Hour {}", 1), ("h{}", 15)])
+def test_the_hours_of_daytime_across(command, heading, n_series):
+    pd.DataFrame(walk((15, 15)), DAYS, list(map(heading.format, range(6, 21)))).to_csv("in.csv")
+    assert f" {n_series} series" in command("in.csv").said
+
+
+def days_down():
+    days = pd.date_range("2021", "2022-12-31")
+    return pd.Series(walk((730,)), [days.year, days.day, days.month]).unstack().fillna(-999)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (days_down().to_csv(header=False), "the months across"),
+        (days_down().loc[2021].rename_axis("day").to_csv(), "the months across"),
+        (pd.DataFrame(walk((15, 7)), DAYS, calendar.day_abbr[:]).to_csv(), "the days of the week across"),
+        *(
+            (pd.DataFrame(walk((12, 3)), months, [2018, 2019, 2020]).to_csv(), "another part of the time")
+            for months in (pd.RangeIndex(1, 13, name="Month"), calendar.month_abbr[1:])
+        ),
+    ],
+    ids=["no header", "one year", "weekdays", "months", "names of months"],
+)
+def test_a_time_that_lies_crosswise_is_refused(command, text, cause):
+    Path("in.csv").write_text(text)
+    run = command("in.csv")
+    assert run.code == 1 and cause in run.said and not run.advice

@@ -249,6 +249,82 @@ def test_the_search_is_bounded_and_its_error_fits_on_a_screen():
         assert len(rest[1:]) == n_offers and rest[1:2] in ([], ["  ('1.0', '2.0')"])
 
 
+def test_the_search_is_bounded_by_counted_work():
+    def read(options):
+        options.search.work += work
+        if not options.missing:
+            raise UnsettledError("?", [{"missing": [code]} for code in "abc"])
+
+    for work, n_offers in ((1_000, 3), (1_200_000, 2), (10**9, 1)):  # noqa: B007
+        with pytest.raises(InputError) as refusal:
+            read_or_advise(read, ReadOptions(), lambda one: str(one.missing))
+        assert str(refusal.value).count("\n  ") == n_offers
+        assert ("others were not tried" in str(refusal.value)) == (n_offers < 3)
+
+
+@pytest.mark.parametrize(("step", "label"), [("D", "%a"), ("MS", "M%m"), ("MS", "%B")])
+def test_a_label_that_follows_from_the_date_names_no_series(fill, step, label):
+    days = pd.date_range("2025-05-01", periods=30, freq=step)
+    rows = (f"{t:%F},{t:{label}},{(t - days[0]).days if i != 10 else ''}" for i, t in enumerate(days))
+    run = fill(lines("date,part,value", rows))
+    assert "1 series" in run.said and run.table().value[10] == approx((days[10] - days[0]).days)
+
+
+def test_what_may_be_a_spreadsheets_dates_is_pointed_out(fill):
+    text = lines("time,flow", (f"{45778 + i / 4},{x}" for i, x in enumerate(RAMP)))
+    assert "warning: the times are taken for plain numbers; if 'time' holds a spreadsheet" in fill(text).said
+    assert "warning" not in fill(text, "--time-unit", "number").said
+    across = lines("day,0:00,8:00,16:00", (f"{45778 + i},1.5,{x},2.5" for i, x in enumerate(RAMP)))
+    assert fill(across).advice[0][-2:] == ["--time-unit", "serial"]
+
+
+def test_halves_with_a_decimal_comma_are_no_quality_codes(fill):
+    rows = (f"{t};{f'{1000 + i},5' * (i != 10)}" for i, t in enumerate(HOURS))
+    assert fill(lines("time;pressure", rows)).lines()[11].endswith(";1010,5")
+
+
+@pytest.mark.parametrize(("heading", "is_doubted"), [("Białystok", True), ("T (°C)", False)])
+def test_a_guessed_code_page_gets_a_warning_and_the_bytes_are_kept(command, heading, is_doubted):
+    Path("in.csv").write_bytes(lines(f"time,{heading}", table("{t},{x}")).encode("cp1250"))
+    assert ("if its names look wrong" in command("in.csv").said) == is_doubted
+    assert Path("out.csv").read_bytes().startswith(f"time,{heading}".encode("cp1250"))
+
+
+@pytest.mark.parametrize(("lag", "code"), [(0, 0), (9, 1)])
+def test_tables_side_by_side_must_share_their_times(fill, lag, code):
+    rows = (f"{t},{x},{t + pd.Timedelta(hours=lag)},{x}" for t, x in zip(HOURS, RAMP, strict=True))
+    run = fill(lines("time_a,a,time_b,b", rows))
+    assert run.code == code and ("another table seems to begin at column 3" in run.said) == bool(code)
+
+
+def test_subtotals_are_notes(fill):
+    rows = table("{t},{x}")
+    written = fill(lines("time,flow", rows[:20], "Day total,400.5", rows[20:])).lines()
+    assert written[11].endswith(",20.5") and written[21] == "Day total,400.5"
+
+
+def test_a_header_that_looks_like_units_is_found_below_a_sentence(fill):
+    top = ["Estimated data is marked with a * after the value.", "yyyy  mm  tmax  af", "degC  days"]
+    rows = (f"{2020 + i // 12}  {i % 12 + 1}  {x or '---'}  {i % 5}" for i, x in enumerate(RAMP))
+    assert float(fill(lines(top, rows)).lines()[13].split()[2]) == approx(20.5, abs=0.02)
+
+
+def test_fiscal_years_are_not_taken_for_months(fill):
+    run = fill(lines("year,use", (f"{2001 + i}-{i + 2:02},{x}" for i, x in enumerate(RAMP[:11]))))
+    assert run.code == 1 and "a year that spans two" in run.said
+
+
+def test_a_sheet_of_stations_with_dates_is_copied(book, command):
+    book = openpyxl.load_workbook("in.xlsx")
+    stations = book.create_sheet("Stations")
+    stations.append(["Station", "Lat", "Lon", "Opened"])
+    for i, name in enumerate(("North", "South", "East")):
+        stations.append([name, 50.5 + i, 8.5, dt.datetime(2001 + i, 1, 1)])
+    book.save("in.xlsx")
+    run = command("in.xlsx", "-o", "out.xlsx")
+    assert run.code == 0 and "3 series" in run.said and "'Stations'" in run.said
+
+
 @pytest.fixture
 def book(command):
     book = openpyxl.Workbook()

@@ -272,3 +272,44 @@ def test_one_station_with_its_times_beside_the_dimension(fill):
     )
     fill("--step", "1h")
     assert stored().temp.values == approx(TRUTH[:, 1]) and stored().time.values.tolist() == list(range(48))
+
+
+@pytest.mark.parametrize(
+    "origin",
+    [
+        "4-30 18:00:00 -6:00",
+        "4-30 18:0:0 -6",
+        "5-1 5:30:0 530",
+        "5-1 05:30:00 +0530",
+        "5-1T02:00+02:00",
+        "5-1 UTC",
+    ],
+)
+def test_each_way_to_write_the_origins_offset_from_utc(fill, origin):
+    save(clock=(np.arange(48.0), {"units": f"hours since 2025-{origin}"}))
+    Path("at.csv").write_text("time\n2025-05-01 20:00\n2025-05-01 21:00\n")
+    fill("--at", "at.csv")
+    assert stored().time.values.tolist() == [20, 21] and stored().temp.values == approx(TRUTH[20:22])
+
+
+HOURS = {"units": "hours since 2025-05-01"}
+
+
+@pytest.mark.parametrize(
+    ("feature", "variables", "cause"),
+    [
+        ("timeSeries", {"juld": (("obs", "z"), TRUTH, HOURS)}, "times of its own"),
+        ("timeSeries", {"juld": ("obs", TRUTH[:, 0], HOURS | {"month_lengths": [30] * 12})}, "month_lengths"),
+        ("profile", {"juld": ("obs", TRUTH[:, 0], HOURS)}, "collection of profiles"),
+        (
+            "timeSeriesProfile",
+            {"juld": ("obs", TRUTH[:, 0], HOURS), "alt": (("obs", "z"), TRUTH, {"positive": "up"})},
+            "levels of its own",
+        ),
+    ],
+)
+def test_what_is_no_set_of_series_on_a_known_calendar_is_refused(command, feature, variables, cause):
+    temp = (("obs", "z"), gappy(), {"coordinates": " ".join(variables)})
+    xarray.Dataset({"temp": temp, **variables}, attrs={"featureType": feature}).to_netcdf("in.nc")
+    run = command("in.nc", "-o", "out.nc")
+    assert run.code == 1 and cause in run.said

@@ -22,6 +22,8 @@ from bench.tables.series.numbers import is_missing, is_number
 # In order of trust: a comma may be a decimal mark, and a tab is never anything but a separator.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _PROBE_LINES = 300
+#: Text with no other signs than these reads the same in most code pages, so a guess cannot garble its names.
+_UNIT_SIGNS = re.compile(r"°|µ|[²³](?!\w)")
 _QUOTED = r'"(?:[^"]|"")*+"'
 
 
@@ -40,7 +42,7 @@ def read_delimited(raw: bytes, name: str, options: ReadOptions) -> Sheet:
     doubt = f"{name} is taken for {encoding} text, by a guess; if its names look wrong, give --encoding"
     return replace(
         sheet,
-        warnings=(doubt,) if guess and encoding != "cp1252" else (),
+        warnings=(doubt,) if guess and not _UNIT_SIGNS.sub("", text).isascii() else (),
         dialect=Dialect(encoding, bom, separator, newline[0] if newline else "\n"),
         original=Original(sheet.body, "".join(lines[: sheet.first_row - 1]), lines[sheet.first_row - 1 :]),
         notes=(note, *sheet.notes),

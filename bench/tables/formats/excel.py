@@ -21,7 +21,7 @@ from bench.tables import limits
 from bench.tables.formats.row_kinds import kinds_in
 from bench.tables.formats.rows import split_rows
 from bench.tables.formats.sheet import Sheet, Tab, as_text
-from bench.tables.options import ReadOptions
+from bench.tables.options import ReadOptions, search_of
 from bench.tables.words import fold, listed, quoted
 
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
@@ -31,7 +31,7 @@ _LONGEST = 10**15
 
 def read_excel(raw: bytes, name: str, options: ReadOptions) -> list[Sheet]:
     """The worksheet that the options name, or each one that shows a table."""
-    book = _tabs(raw, name, options.sheet)
+    book = _tabs_once(raw, name, options)
     tables = [tab for tab in book if tab.state == "visible" and _count(tab, _is_wide) > 1] or book[:1]
     sheets, refusals = [], []
     for tab in tables:
@@ -60,6 +60,19 @@ def _is_wide(row: Sequence[Any]) -> bool:
 
 def _is_dated(row: Sequence[Any]) -> bool:
     return {"date", "number"} <= kinds_in(row)
+
+
+def _tabs_once(raw: bytes, name: str, options: ReadOptions) -> tuple[Tab, ...]:
+    """Parsing takes far longer than all else, so a search for options that work does it once."""
+    opened = search_of(options).opened
+    if options.sheet is not None and (
+        own := [tab for tab in opened.get(raw, ()) if tab.title == options.sheet]
+    ):
+        return (replace(own[0], state="visible"),)
+    tabs = _tabs(raw, name, options.sheet)
+    if options.sheet is None:
+        opened[raw] = tabs
+    return tabs
 
 
 def _tabs(raw: bytes, name: str, wanted: str | None) -> tuple[Tab, ...]:

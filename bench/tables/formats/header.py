@@ -64,7 +64,8 @@ def find_header(rows: dict[int, list[str]], spaced: bool) -> tuple[int | None, i
 
     def merit(i: int) -> tuple[int, ...]:
         measured = any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in rows[i]) or "date" in kinds[i]
-        units = share_of_units(rows[i]) > (1 / 3 if i - 1 in candidates else 1 / 2)
+        below_a_header = i - 1 in candidates and not any(rows[i - 1][n_cells + spaced :])
+        units = share_of_units(rows[i]) > (1 / 3 if below_a_header else 1 / 2)
         fits = len(rows[i]) >= len(rows[start]) - spaced and not any(rows[i][n_cells + spaced :])
         timed = any(words.is_called(text, words.TIME - words.WEAK_TIME) for text in rows[i])
         # Another table may stand above this one, with its own header and numbers.

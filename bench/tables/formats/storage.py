@@ -20,7 +20,7 @@ from bench.tables.formats.delimited import delimited_bytes, read_delimited
 from bench.tables.formats.frames import from_frame
 from bench.tables.formats.parquet import parquet_bytes, read_parquet
 from bench.tables.formats.sheet import Sheet
-from bench.tables.options import Attempt, ReadOptions
+from bench.tables.options import ReadOptions, search_of
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Sheet
 _FORMATS = {
@@ -61,12 +61,12 @@ def read_sheets(sources: Sequence[Source], options: ReadOptions) -> list[Sheet]:
 
 def _open_once(source: Source, options: ReadOptions) -> list[Sheet]:
     """A search for options that work need not parse a file again, unless they bear on that."""
-    if not isinstance(options, Attempt) or not isinstance(source, str | os.PathLike):
+    if not isinstance(source, str | os.PathLike):
         return _open(source, options, "the table")
     key = (source, options.member, options.separator, options.encoding, options.sheet, options.header_row)
-    if key not in options.opened:
-        options.opened[key] = _open(source, options, "the table")
-    return options.opened[key]
+    if key not in (opened := search_of(options).opened):
+        opened[key] = _open(source, options, "the table")
+    return opened[key]
 
 
 def _open(source: Source, options: ReadOptions, what: str) -> list[Sheet]:
@@ -109,6 +109,7 @@ def _parse(raw: bytes, name: str, options: ReadOptions) -> list[Sheet]:
         return read_excel(raw, name, options)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or password-protected Excel file; save it as plain .xlsx or CSV")
+    search_of(options).work += len(raw)
     return [read_delimited(raw, name, options)]
 
 

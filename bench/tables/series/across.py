@@ -12,6 +12,7 @@ from bench.tables.choices import UnsettledError
 from bench.tables.formats.sheet import Sheet
 from bench.tables.options import ReadOptions
 from bench.tables.series.columns import column_kinds, is_key_heading, role_of
+from bench.tables.series.crosswise import require_no_part_across, require_no_part_down
 from bench.tables.series.keys import Rows
 from bench.tables.series.layout import Found, NoTimeError, find_layout
 from bench.tables.series.numbers import Cells
@@ -52,6 +53,8 @@ def find_any_layout(sheet: Sheet, options: ReadOptions) -> Found:
             f"--layout across: {sheet.name} has no dates as its headings, nor a row for each day, month or "
             "year with a column for each of its hours, days or months. If it has, name those with --value"
         )
+    if found.layout.across is None:
+        require_no_part_across(found)
     return found
 
 
@@ -66,6 +69,8 @@ def _dates_across(sheet: Sheet, options: ReadOptions) -> Found | None:
     clock = [column for column, kind in kinds.items() if kind == "clock" or column == parts.get("hour")][:1]
     names = [c for c, kind in kinds.items() if kind == "text" or is_key_heading(sheet.headings[c])]
     timed = any(kind == "date" or words.is_called_time(sheet.headings[c]) for c, kind in kinds.items())
+    if not named and "date" not in kinds.values():
+        require_no_part_down(sheet, [column for column, kind in kinds.items() if kind != "empty"])
     # Sensors may have numbers such as 2001 and 2002.
     if options.layout is None and not is_date(next(iter(dated.values()))) and (timed or clock or not names):
         return None
@@ -128,6 +133,12 @@ def _parts_across(sheet: Sheet, options: ReadOptions) -> Found | None:
             if not isinstance(error, NoTimeError):
                 raise
         else:
+            if found.times.doubt and run.headings in ("spelled", "named"):
+                raise UnsettledError(
+                    f"{sheet.name} has times across its columns, but plain numbers down its rows; "
+                    f"{found.times.doubt}",
+                    [{"time_unit": "serial"}, {"layout": "wide"}],
+                )
             across = _judged(found, run, options.layout == "across")
             if across and len(runs) > 1:
                 raise InputError(

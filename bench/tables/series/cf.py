@@ -58,10 +58,23 @@ def _require_rectangular(dataset: Any) -> None:
                 f"{words.quoted(str(name))} says that this is a ragged array, in which the readings of "
                 f"different stations share one dimension. {_ONE_AXIS}"
             )
-    if str(dataset.attrs.get("featureType")).lower() == "point":
+    feature = str(dataset.attrs.get("featureType")).lower()
+    if feature in ("point", "profile"):
         raise InputError(
-            f"this is a collection of points, each at a place of its own, and not series. {_ONE_AXIS}"
+            f"this is a collection of {feature}s, each at a place of its own, and not series. {_ONE_AXIS}"
         )
+    for name, variable in dataset.variables.items() if feature.endswith("profile") else ():
+        is_vertical = "positive" in variable.attrs or variable.attrs.get("axis") == "Z"
+        if is_vertical and variable.squeeze().ndim > 1:
+            raise InputError(
+                f"{words.quoted(str(name))} gives each profile levels of its own, so a level is no series. "
+                "Put the profiles on one vertical axis"
+            )
+
+
+def _named_by(variable: Any, attribute: str) -> list[str]:
+    """xarray moves some of these attributes to the encoding as it decodes."""
+    return str((variable.encoding | variable.attrs).get(attribute, "")).split()
 
 
 def _is_time(variable: Any) -> bool:
@@ -76,10 +89,14 @@ def _clocks(dataset: Any, options: ReadOptions) -> list[tuple[str, str]]:
     }
     timed = {name: one for name, one in dataset.variables.items() if _is_time(one) and name not in bounds}
 
+    coordinates = {word for one in dataset.variables.values() for word in _named_by(one, "coordinates")}
+
     def is_called_time(name: Any) -> bool:
+        """Its units alone make a coordinate a time, whatever its name."""
         attrs = dataset[name].attrs
         return (
             words.is_called_time(str(name))
+            or (name in timed and name in coordinates)
             or attrs.get("standard_name") == "time"
             or attrs.get("axis") == "T"
         )
@@ -108,7 +125,7 @@ def _describing(dataset: Any) -> set[str]:
     found = {name for names in horizontal_coordinates(dataset) for name in names}
     for name, variable in dataset.variables.items():
         attrs = variable.attrs
-        found.update(word for key in _REFERENCES for word in str(attrs.get(key, "")).split())
+        found.update(word for key in _REFERENCES for word in _named_by(variable, key))
         counts = str(attrs.get("standard_name")).endswith("number_of_observations")
         called = not _NOT_READINGS.isdisjoint(words.words_of(str(name)))
         if called or counts or is_flag(str(name), attrs) or _is_time(variable) or "cf_role" in attrs:

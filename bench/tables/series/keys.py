@@ -14,7 +14,8 @@ from bench.tables.formats.sheet import Sheet
 from bench.tables.series.columns import is_constant_within, is_key_heading, numbers_in
 from bench.tables.series.numbers import Cells
 from bench.tables.times.candidates import Columns, combined
-from bench.tables.times.dates import is_zone
+from bench.tables.times.dates import DAY, is_zone
+from bench.tables.times.times import months_of
 
 #: Real logs repeat a few rows, as when the clocks go back. Beyond this share, there is another series.
 TOLERATED = 0.05
@@ -225,6 +226,8 @@ def splits_series(rows: Rows, keys: Sequence[int], column: int, is_text: bool, p
     if rows.n < _ENOUGH_ROWS:
         return presumed
     label, (before, after, _) = sheet.codes(column), rows.steps(keys)
+    if _names_a_part_of_the_date(rows.time, label):
+        return False
     changes = label[before] != label[after]
     if changes.sum() == n_new:  # One label after another: a logger that was moved, or a phase of one run.
         jump = np.abs(rows.values([column])[after] - rows.values([column])[before])
@@ -251,6 +254,16 @@ def splits_series(rows: Rows, keys: Sequence[int], column: int, is_text: bool, p
             return presumed or None
         return None if presumed and ratio <= 1 else False
     return ratio < (0.5 if keys else 0.8) or presumed or None
+
+
+def _names_a_part_of_the_date(time: Floats, label: Ints) -> bool:
+    """Whether the label follows from the day of the week or the month, and has come round again."""
+    if np.abs(time).max() > 1e11:
+        return False
+    cycles = ((time // DAY).astype(np.int64), 7), (months_of(time), 12)
+    return any(
+        np.ptp(count) >= length and is_constant_within(count % length, label) for count, length in cycles
+    )
 
 
 def _grades_a_reading(values: Floats, label: Ints) -> bool:

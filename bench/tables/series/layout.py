@@ -87,6 +87,8 @@ def _evident(proposer: Proposer, times: list[Columns]) -> tuple[Layout, Times]:
     except UnsettledError as error:
         error.proposals = _with_times(sheet, error, times[1:])
         raise
+    for rival in times[1:] if not proposer.value else ():
+        _require_one_clock(proposer, layout, found, rival)
     for rival in times[1:] if not rows.advances(layout.keys) else ():
         try:
             other, _, other_rows = proposer.under(rival)
@@ -103,6 +105,22 @@ def _evident(proposer: Proposer, times: list[Columns]) -> tuple[Layout, Times]:
                 [{"time": sheet.names(time)} for time in (times[0], rival)],
             )
     return layout, found
+
+
+def _require_one_clock(proposer: Proposer, layout: Layout, times: Times, rival: Columns) -> None:
+    """Tables that stand side by side each begin with times of their own, under like headings."""
+    sheet, column = proposer.sheet, rival[0]
+    own, other = (words.words_of(sheet.headings[c])[:1] for c in (layout.time[0], column))
+    if own != other or not (layout.time[0] < layout.values[0] < column and rival[-1] + 1 in layout.values):
+        return
+    with suppress(InputError):
+        steps, lag = np.diff(np.unique(times.values)), np.abs(proposer.times(rival).values - times.values)
+        if not len(steps) or np.mean(lag > np.median(steps) / 2) < 0.1:
+            return
+    raise InputError(
+        f"{sheet.name}: another table seems to begin at column {column + 1}, with times of its own. Save "
+        "each as a file; or fill one at a time, with --time and --value"
+    )
 
 
 def _doubtful(proposer: Proposer, times: list[Columns]) -> tuple[Layout, Times]:

@@ -165,7 +165,8 @@ class Cells:
         for i in (i for i in columns.tolist() if shaped[self.which[present[:, i], i]].all()):
             texts = [self.texts[text] for text in self.which[present[:, i], i].tolist()]
             code, count = Counter(text[-1] for text in texts).most_common(1)[0]
-            constant = code != "0" and count > 0.7 * len(texts) and len(set(texts)) >= 8
+            unusual = texts[0][0] in "+-" or len(texts[0]) > len("1013,5")
+            constant = unusual and code != "0" and count > 0.7 * len(texts) and len(set(texts)) >= 8
             padded = any(text.lstrip("+-").startswith("00") for text in texts)
             between_commas = self.sheet.dialect is not None and self.sheet.dialect.separator == ","
             if len(set(map(len, texts))) == 1 and (constant or (padded and between_commas)):

@@ -146,6 +146,8 @@ class Readings:
             [line for table in self.tables for line in table.sheet.warnings][:5],
             self.tables[0].times,
         )
+        if times.doubt:
+            found.append(f"the times are taken for {times.description}; {times.doubt}")
         if clashes := len(self.disputed_times):
             found.append(
                 f"{clashes:,} time(s) are repeated with different readings of one sensor; their mean is used"

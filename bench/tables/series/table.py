@@ -13,7 +13,7 @@ from bench.tables import limits
 from bench.tables.choices import UnsettledError
 from bench.tables.formats.sheet import Sheet, as_text
 from bench.tables.formats.storage import Source, read_alternatives
-from bench.tables.options import Attempt, ReadOptions
+from bench.tables.options import Attempt, ReadOptions, search_of
 from bench.tables.series.across import find_any_layout
 from bench.tables.series.columns import column_kinds
 from bench.tables.series.keys import is_variable
@@ -27,6 +27,9 @@ from bench.tables.times.candidates import combined, evident_times
 from bench.tables.times.reading import parse_times
 from bench.tables.times.times import Times
 from bench.tables.words import QUANTITY, is_called, listed, quoted
+
+#: What it takes to understand a table, beyond its cells: as long as this many cells take.
+_WORK_PER_TABLE, _WORK_PER_ROW = 25_000, 5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,6 +102,7 @@ def read_table(
 ) -> Table:
     """Its layout and its times are found, unless the caller knows them."""
     limits.check_sensors(sheet.body.shape[1] - 100, sheet.name)
+    search_of(options).work += _WORK_PER_TABLE + _WORK_PER_ROW * len(sheet.body) + sheet.body.size
     if layout is None:
         found = find_any_layout(_with_blank_steps(sheet) if options.time == ROW_NUMBERS else sheet, options)
         if isinstance(options, Attempt):

@@ -8,7 +8,7 @@ import numpy as np
 from bench.errors import InputError
 from bench.tables.choices import UnsettledError
 from bench.tables.formats.sheet import Sheet
-from bench.tables.series.columns import column_kinds
+from bench.tables.series.columns import column_kinds, roles_of
 from bench.tables.series.table import Table
 from bench.tables.times.across import dated_headings
 from bench.tables.times.candidates import evident_times
@@ -56,6 +56,8 @@ def _is_a_record(table: Table) -> bool:
 def _has_timed_numbers(sheet: Sheet) -> bool:
     kinds = column_kinds(sheet, list(sheet.body))
     times = evident_times(sheet, kinds)[:1]
-    numbers = [column for column, kind in kinds.items() if kind == "number" and column not in sum(times, ())]
+    # A list of stations has dates too, beside numbers that are only coordinates.
+    others = {c: kind for c, kind in kinds.items() if kind == "number" and c not in sum(times, ())}
+    numbers = [column for column, role in roles_of(sheet, others).items() if role != "coordinate"]
     timed = bool(times or dated_headings(sheet.headings)[0])
     return timed and bool(numbers) and len(sheet.data_rows) >= _FEWEST_MOMENTS

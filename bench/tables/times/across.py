@@ -3,7 +3,7 @@
 import calendar
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -24,13 +24,17 @@ _TIME_WORDS = {
     MONTH_ROWS: {"d", "day", "dia", "jour", "giorno", "dag"},
     YEAR_ROWS: {"m", "month", "monat", "mes", "mois"},
 }
+_HOUR_WORDS = _TIME_WORDS[DAY_ROWS] | {"z", "utc"}
+_QUARTER_WORDS = {"q", "qtr", "quarter", "quartal", "trimestre"}
 _PLAIN_WORDS = {"v", "val", "value", "x", "period", "interval", "slot"}
 _NUMBERED = re.compile(r"(\D*)(\d{1,3})(?: ?- ?\d{1,3})?(\D*)", re.ASCII).fullmatch
+#: 18:30, 18h30, 1830 or 18, between any words.
+_CLOCK_IN_WORDS = re.compile(r"(\D*)(?:(\d\d?)[:h](\d\d)(?::00)?|(\d{1,4}))(\D*)", re.ASCII).fullmatch
 _DATED = re.compile(r"([A-Za-z_]{0,6} ?)(?=(?:1[89]|20)\d\d)(.+?)( \[.*\])?").fullmatch
 #: A year, a month or a day, or the serial number that a spreadsheet gives a day.
 _DIGITS_OF_A_DATE = re.compile(r"(1[89]|20)\d\d(\d\d){0,2}|[34]\d{4}", re.ASCII).fullmatch
 _WHOLE_HOUR = re.compile(r"(?i)^(\d\d?)(?= ?[ap]m$)")
-_MONTH_NAMES = {name.lower() for name in (*calendar.month_name[1:], *calendar.month_abbr[1:], "Sept")}
+MONTH_NAMES = {name.lower() for name in (*calendar.month_name[1:], *calendar.month_abbr[1:], "Sept")}
 #: In most European languages, at least nine of the months begin with these letters.
 _INITIALS = "jfmamjjasond"
 
@@ -89,7 +93,8 @@ class Run:
 
 def runs_in(headings: Sequence[str]) -> list[Run]:
     """Each has its columns in the order of time. A pivot table may have sorted them as text."""
-    return _clock_run(headings) or _month_run(headings) or _numbered_runs(headings)
+    finders = _clock_run, _month_run, _months_among_words, _numbered_runs, _even_runs
+    return next(filter(None, (find(headings) for find in finders)), [])
 
 
 def numbered_run(columns: dict[int, int], headings: str) -> list[Run]:
@@ -133,7 +138,7 @@ def _month_run(headings: Sequence[str]) -> list[Run]:
         return []
     names = [words.fold(heading).strip(".") for heading in headings]
     slots = {
-        column: MONTH_NUMBERS[name[:3]] - 1.0 for column, name in enumerate(names) if name in _MONTH_NAMES
+        column: MONTH_NUMBERS[name[:3]] - 1.0 for column, name in enumerate(names) if name in MONTH_NAMES
     }
     initials = [re.sub(r"[\W\d_]", "", name)[:1] for name in names]
     fits = {
@@ -147,6 +152,18 @@ def _month_run(headings: Sequence[str]) -> list[Run]:
     return _spelled_run(slots, YEAR_ROWS, 12) if len(slots) >= 6 else []
 
 
+def _months_among_words(headings: Sequence[str]) -> list[Run]:
+    """A run for each quantity, from headings such as "rain_jan"."""
+    families: dict[tuple[str, ...], dict[int, float]] = {}
+    for column, parts in enumerate(map(words.words_of, headings)):
+        others = tuple(part for part in parts if part not in MONTH_NAMES)
+        if len(parts) - len(others) == 1 and "".join(others).isalpha():
+            month = next(part for part in parts if part in MONTH_NAMES)
+            families.setdefault(others, {})[column] = MONTH_NUMBERS[month[:3]] - 1.0
+    whole = [slots for slots in families.values() if len(slots) == 12]
+    return [replace(run, headings="named") for slots in whole for run in _spelled_run(slots, YEAR_ROWS, 12)]
+
+
 def _numbered_runs(headings: Sequence[str]) -> list[Run]:
     """Headings that differ only in a number, such as H01 to H24."""
     families: dict[tuple[str, str], dict[int, int]] = {}
@@ -157,10 +174,37 @@ def _numbered_runs(headings: Sequence[str]) -> list[Run]:
     runs = []
     for around, columns in families.items():
         said = set(words.words_of(" ".join(around)))
-        if said.isdisjoint(words.SENSOR - {"tag"}):
+        if not said.isdisjoint(_QUARTER_WORDS) and sorted(columns) == [1, 2, 3, 4]:
+            runs.append(
+                Run([columns[n] for n in (1, 2, 3, 4)], Across(YEAR_ROWS, 3.0 * np.arange(4)), "named")
+            )
+        elif said.isdisjoint(words.SENSOR - {"tag"}):
             for run in numbered_run(columns, "bare" if said <= _PLAIN_WORDS else "other"):
                 named = not said.isdisjoint(_TIME_WORDS[run.across.period])
                 runs.append(Run(run.columns, run.across, "named") if named else run)
+    return runs
+
+
+def _even_runs(headings: Sequence[str]) -> list[Run]:
+    """Headings such as "kWh 18:30", 1830 or 18Z are times of day if they step evenly through a day."""
+    families: dict[tuple[str, str, str], dict[int, int]] = {}
+    for column, heading in enumerate(headings):
+        if parts := _CLOCK_IN_WORDS(words.fold(heading)):
+            before, hours, minutes, digits, after = parts.groups()
+            is_named = bool(hours) or not _HOUR_WORDS.isdisjoint(words.words_of(f"{before} {after}"))
+            if digits:
+                hours, minutes = (digits, 0) if is_named and len(digits) <= 2 else divmod(int(digits), 100)
+            family = families.setdefault((before, after, "named" if is_named else "bare"), {})
+            family[3600 * int(hours) + 60 * int(minutes)] = column
+    runs = []
+    for (before, _, kind), columns in families.items():
+        slots, steps = sorted(columns), set(np.diff(sorted(columns)).tolist())
+        is_whole_day = len(slots) >= 4 and steps == {DAY / len(slots)}
+        # h1 to h9 may be the heads in nine wells.
+        is_daytime = len(slots) >= 8 and len(steps) == 1 and kind == "named" and len(before.strip("_ ")) != 1
+        if (is_whole_day or is_daytime) and slots[-1] <= DAY:
+            across = Across(DAY_ROWS, np.array(slots, dtype=float))
+            runs.append(Run([columns[slot] for slot in slots], across, kind))
     return runs
 
 

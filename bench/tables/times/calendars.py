@@ -17,7 +17,13 @@ from bench.tables.times.times import Times
 from bench.tables.words import quoted
 
 _SINCE = re.compile(
-    r"\s*([a-z_]+)\s+(?:since|after|from|ref|@)\s+(-?\d+)(?:-(\d\d?)(?:-(\d\d?))?)?(.*)", re.I
+    r"\s*([a-z_]+)\s+(?:since|after|from|ref|@)\s+([-+]?\d+)(?:-(\d\d?)(?:-(\d\d?))?)?(.*)", re.I
+)
+#: What may follow the date: a time of day, and an offset from UTC as -6, 5:30, 530 or 0530.
+_TIME_OF_DAY = re.compile(
+    r"(?:[\sT]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?\s*(?:Z|UTC|GMT)?"
+    r"(?:(?:\s*([-+])|(?<=\s))(\d\d??):?(?:(?<=:)(\d\d?)|(\d\d))?)?\s*",
+    re.IGNORECASE,
 )
 _SECONDS = {"day": DAY, "d": DAY, "hour": 3600, "hr": 3600, "h": 3600, "minute": 60, "min": 60, "second": 1}
 _SECONDS |= {"sec": 1, "": 1, "week": 7 * DAY, "common_year": 365 * DAY}
@@ -37,6 +43,8 @@ def counted_times(counts: np.ndarray, attrs: Mapping[Any, Any]) -> Times:
     units, calendar = str(attrs["units"]), str(attrs.get("calendar", "standard")).strip().lower()
     parts = _SINCE.fullmatch(units)
     assert parts is not None
+    if "month_lengths" in attrs:
+        raise InputError("the time has a calendar of its own, by month_lengths, which is not read")
     name, (year, month, day) = parts[1].lower().removesuffix("s"), (int(x or 1) for x in parts.group(2, 3, 4))
     if name in _MONTHS:
         length = 30.0 * DAY if calendar == "360_day" else _MONTH
@@ -48,8 +56,8 @@ def counted_times(counts: np.ndarray, attrs: Mapping[Any, Any]) -> Times:
         # No calendar of cftime has leap seconds, which no fill would notice.
         calendar = {"utc": "standard", "tai": "standard", "none": "noleap"}.get(calendar, calendar)
         unit = _SECONDS.get(name) or _FRACTIONS.get(name, np.nan)
-        origin = _origin(f"{year:04d}-{month}-{day}{parts[5]}", calendar) if unit == unit else np.nan
-        if np.isnan(origin):
+        origin = _midnight(year, month, day, calendar) + _after_midnight(parts[5])
+        if np.isnan(origin + unit):
             raise InputError(
                 f"the time's units {quoted(units)} on the calendar {quoted(calendar)} are not known"
             )
@@ -88,16 +96,29 @@ def calendar_times(dates: np.ndarray) -> Times:
     )
 
 
-def _origin(date: str, calendar: str) -> float:
+def _after_midnight(text: str) -> float:
+    """Seconds in UTC, or NaN. cftime would pass over most of the offsets that the conventions allow.
+
+    >>> _after_midnight(" 15:15:42.5 -6:00"), _after_midnight(" 6:0:0 530"), _after_midnight("T01:00Z")
+    (76542.5, 1800.0, 3600.0)
+    """
+    if not (parts := _TIME_OF_DAY.fullmatch(text)):
+        return np.nan
+    hour, minute, second, ahead_hours, *ahead_minutes = (float(x or 0) for x in parts.group(1, 2, 3, 5, 6, 7))
+    ahead = (3600 * ahead_hours + 60 * sum(ahead_minutes)) * (-1 if parts[4] == "-" else 1)
+    return 3600 * hour + 60 * minute + second - ahead
+
+
+def _midnight(year: int, month: int, day: int, calendar: str) -> float:
     """NaN if the calendar is not known, or lacks the date."""
     import cftime
 
     # Climatologies count from a year 0, which the standard calendar lacks.
-    year_zero = {"has_year_zero": True} if int(date.partition("-")[0] or 1) == 0 else {}
+    year_zero = {"has_year_zero": True} if year == 0 else {}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            start = cftime.num2date(0, f"seconds since {date}", calendar, **year_zero)
+            start = cftime.num2date(0, f"seconds since {year:04d}-{month}-{day}", calendar, **year_zero)
             return float(cftime.date2num(start, _SINCE_1970, calendar, **year_zero))
     except (ValueError, TypeError, OverflowError):
         return np.nan

@@ -159,10 +159,18 @@ def _midnights(text: str) -> list[float | None]:
     return [midnight(orders[0])] * len(orders) if orders[0] == orders[1] else list(map(midnight, orders))
 
 
+def _spans_two_years(text: str) -> bool:
+    """As the fiscal year 2011-12 does, which alone would be December."""
+    years = re.fullmatch(r"(\d{4})[-/](\d\d)", text)
+    return years is not None and (int(years[1]) + 1) % 100 == int(years[2])
+
+
 def read_dates(
     texts: Sequence[str], order: str | None, place: Callable[[str], str]
 ) -> tuple[dict[str, float], str, bool]:
     """Each date's midnight in Unix seconds, the order of its fields, and whether that order mattered."""
+    if len(texts) > 2 and all(map(_spans_two_years, texts)):
+        raise InputError(f"{place(texts[0])} is a year that spans two; write the first of them alone")
     readings = dict(zip(_FIELDS, zip(*map(_midnights, texts), strict=True), strict=True))
     mattered = (
         readings["day-first"] != readings["month-first"] or readings["day-first"] != readings["year-first"]

@@ -1,5 +1,6 @@
 """Times that are written as numbers: digits of a date, a spreadsheet's serials, epoch time, or plain."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,31 +32,10 @@ def numeric_times(sheet: Sheet, column: int, options: ReadOptions) -> Times:
             return [[f"{x:.0f}" if x.is_integer() else spell_number(x, decimal) for x in values.tolist()]]
         return [values.astype(np.int64) if (values % 1 == 0).all() else values]
 
-    digits = {len(f"{x:.0f}") for x in (numbers.min(), numbers.max())}
-    if (
-        unit is None
-        and len(digits) == 1
-        and (numbers % 1 == 0).all()
-        and (form := _COMPACT.get(digits.pop()))
-    ):
-        moments = pd.to_datetime(
-            pd.Series(numbers.astype(np.int64).astype(str)), format=form, errors="coerce"
-        )
-        if moments.notna().all() and moments.dt.year.between(1850, 2100).all():
-
-            def compact(wall: Floats, _: Floats) -> list[Any]:
-                spelled = as_moments(wall).strftime(form)
-                if spelled.has_duplicates:
-                    raise InputError(f"times written as {form} cannot show so short a step; use a longer one")
-                return cells(spelled.to_numpy(dtype=float))
-
-            return Times(
-                values=as_seconds(moments), in_seconds=True, description=f"dates as {form}", speller=compact
-            )
-    dated = words.is_called(sheet.headings[column], words.DATE)
-    if unit == "serial" or (
-        unit is None and dated and ((numbers > _SERIALS[0]) & (numbers < _SERIALS[1])).all()
-    ):
+    if unit is None and (compact := _compact(numbers, cells)):
+        return compact
+    may_be_serials = unit is None and ((numbers > _SERIALS[0]) & (numbers < _SERIALS[1])).all()
+    if unit == "serial" or (may_be_serials and words.is_called(sheet.headings[column], words.DATE)):
         return Times(
             values=round_days(numbers - _SERIAL_1970),
             in_seconds=True,
@@ -67,8 +47,13 @@ def numeric_times(sheet: Sheet, column: int, options: ReadOptions) -> Times:
         fitting = (u for u, n in _PER_SECOND.items() if 1e8 * n <= numbers.min() and numbers.max() < 1e10 * n)
         unit = next(fitting, "number")
     if unit == "number":
+        doubt = f"if {sheet.label(column)} holds a spreadsheet's dates, give --time-unit serial"
         return Times(
-            values=numbers, in_seconds=False, description="plain numbers", speller=lambda t, _: cells(t)
+            values=numbers,
+            in_seconds=False,
+            description="plain numbers",
+            speller=lambda t, _: cells(t),
+            doubt=doubt if may_be_serials else None,
         )
     per_second = _PER_SECOND[unit]
     return Times(
@@ -78,3 +63,21 @@ def numeric_times(sheet: Sheet, column: int, options: ReadOptions) -> Times:
         speller=lambda wall, offset: cells(np.round((wall - offset) * 1e6) / (1e6 / per_second)),
         zone=options.timezone or "UTC",
     )
+
+
+def _compact(numbers: Floats, cells: Callable[[Floats], list[Any]]) -> Times | None:
+    """If they are all dates in digits, such as 20240331 or 202403311430."""
+    digits = {len(f"{x:.0f}") for x in (numbers.min(), numbers.max())}
+    if len(digits) > 1 or (numbers % 1 != 0).any() or not (form := _COMPACT.get(digits.pop())):
+        return None
+    moments = pd.to_datetime(pd.Series(numbers.astype(np.int64).astype(str)), format=form, errors="coerce")
+    if not (moments.notna().all() and moments.dt.year.between(1850, 2100).all()):
+        return None
+
+    def speller(wall: Floats, _: Floats) -> list[Any]:
+        spelled = as_moments(wall).strftime(form)
+        if spelled.has_duplicates:
+            raise InputError(f"times written as {form} cannot show so short a step; use a longer one")
+        return cells(spelled.to_numpy(dtype=float))
+
+    return Times(values=as_seconds(moments), in_seconds=True, description=f"dates as {form}", speller=speller)

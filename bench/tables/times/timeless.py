@@ -63,7 +63,12 @@ def _require_one_table(sheet: Sheet, time: int, notes: Ints) -> None:
     for row, cells in lines.items():
         own, heading = _line(cells), as_text(cells[time])
         is_header = (
-            len(own) > 1 and heading and (heading == sheet.headings[time] or words.is_called_time(heading))
+            len(own) > 1
+            and heading
+            and (
+                heading == sheet.headings[time]
+                or (words.is_called_time(heading) and not _is_summary(heading))
+            )
         )
         if own and own != header and own not in top and (is_header or is_repeated):
             raise InputError(

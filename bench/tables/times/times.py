@@ -36,6 +36,8 @@ class Times:
     date_order: str | None = None
     #: What a step with no unit counts, where the times are numbers on a calendar: days, for serials.
     bare_unit: float | None = None
+    #: Another way to read them that the user should rule out, as a clause.
+    doubt: str | None = None
     #: When the months begin, which differs in a climate model's calendar.
     month_starts: Callable[[Ints], Floats] = month_starts
 
