@@ -14,7 +14,7 @@ _MOST_OFFERS = 3
 _MOST_ATTEMPTS = 16
 #: The search's `Search.work`, or so many times the first reading's if the file is large. It is counted, and
 #: not timed, so that every machine offers the same.
-_MOST_WORK, _TIMES_THE_FIRST = 3_000_000, 1.5
+_MOST_WORK, _TIMES_THE_FIRST = 2_000_000, 1.5
 #: Characters of the cause, of a further question, and of the flags that an offer adds. They fit on a screen.
 _CAUSE, _QUESTION, _ADDED = 560, 240, 200
 

@@ -255,7 +255,7 @@ def test_the_search_is_bounded_by_counted_work():
         if not options.missing:
             raise UnsettledError("?", [{"missing": [code]} for code in "abc"])
 
-    for work, n_offers in ((1_000, 3), (1_200_000, 2), (10**9, 1)):  # noqa: B007
+    for work, n_offers in ((1_000, 3), (900_000, 2), (10**9, 1)):  # noqa: B007
         with pytest.raises(InputError) as refusal:
             read_or_advise(read, ReadOptions(), lambda one: str(one.missing))
         assert str(refusal.value).count("\n  ") == n_offers

@@ -3,9 +3,7 @@
 import datetime as dt
 import io
 import math
-import re
 import warnings
-import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -21,6 +19,7 @@ from bench.tables import limits
 from bench.tables.formats.row_kinds import kinds_in
 from bench.tables.formats.rows import split_rows
 from bench.tables.formats.sheet import Sheet, Tab, as_text
+from bench.tables.formats.workbook import Workbook
 from bench.tables.options import ReadOptions, search_of
 from bench.tables.words import fold, listed, quoted
 
@@ -76,25 +75,15 @@ def _tabs_once(raw: bytes, name: str, options: ReadOptions) -> tuple[Tab, ...]:
 
 
 def _tabs(raw: bytes, name: str, wanted: str | None) -> tuple[Tab, ...]:
-    tabs, n_cells = [], 0
     try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings():
-            limits.check_bytes(sum(member.file_size for member in archive.infolist()), name)
-            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
-            # Cells take twice as long to read with their formats, which matter only if one pads with zeros.
-            styles = b"".join(archive.read(one) for one in archive.namelist() if one.endswith("styles.xml"))
-            padded = re.search(rb"formatCode=.00+[\"']", styles) is not None
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            for tab in [one for one in book.worksheets if wanted is None or fold(one.title) == fold(wanted)]:
-                tab.reset_dimensions()  # Some programs store wrong ones, which would cut the table short.
-                rows = []
-                for row in tab.iter_rows(values_only=not padded):
-                    rows.append(_trimmed(tuple(map(_value, row) if padded else row)))
-                    n_cells += len(row)
-                    limits.check_cells(n_cells, name)
-                while rows and not rows[-1]:
-                    rows.pop()
-                tabs.append(Tab(tab.title, rows, tab.sheet_state if wanted is None else "visible"))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About parts of the workbook that are not read.
+            book = Workbook(raw, name)
+        tabs = [
+            Tab(title, book.rows(path), state if wanted is None else "visible")
+            for title, state, path in book.tabs
+            if wanted is None or fold(title) == fold(wanted)
+        ]
     except BenchError:
         raise
     except Exception as error:  # A damaged workbook fails in the zip, XML or spreadsheet layer.
@@ -102,21 +91,9 @@ def _tabs(raw: bytes, name: str, wanted: str | None) -> tuple[Tab, ...]:
             f"{name} is not a readable .xlsx workbook ({error}); save it again, or as CSV"
         ) from None
     if not tabs:
-        raise InputError(
-            f"--sheet: {name} has no sheet {quoted(wanted or '')}; it has {listed(book.sheetnames)}"
-        )
+        titles = listed([title for title, *_ in book.tabs])
+        raise InputError(f"--sheet: {name} has no sheet {quoted(wanted or '')}; it has {titles}")
     return tuple(tabs)
-
-
-def _trimmed(row: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Less the empty cells at its end, which are stored only for their style."""
-    return row[: next((i + 1 for i in reversed(range(len(row))) if row[i] is not None), 0)]
-
-
-def _value(cell: Any) -> Any:
-    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return str(cell.value).zfill(len(cell.number_format))  # An id, shown with its zeros.
-    return cell.value
 
 
 def check_size(sheet: Sheet) -> None:
