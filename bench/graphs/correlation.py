@@ -37,7 +37,7 @@ def correlation_graph(signals: ArrayLike, threshold: float = 0.5) -> Adjacency:
     return as_adjacency(np.where(correlation > threshold, correlation, 0.0))
 
 
-def graph_from_readings(samples: Samples, n_vertices: int) -> Adjacency:
+def graph_from_readings(samples: Samples, n_vertices: int, neighbours: int = _NEIGHBOURS) -> Adjacency:
     """Join each series to the few that it correlates with best, beyond what chance would give.
 
     On a large table these are sought only among series that fall together in random partitions.
@@ -49,11 +49,11 @@ def graph_from_readings(samples: Samples, n_vertices: int) -> Adjacency:
         correlation = _correlations(scores[block], seen[block], scores[among], seen[among])
         # By chance, r^2 is about one over the number of shared steps.
         correlation[(correlation**2 * (seen[block] @ seen[among].T) < 4) | (block[:, None] == among)] = 0
-        count = min(_NEIGHBOURS, len(among))
+        count = min(neighbours, len(among))
         best = np.argpartition(-correlation, count - 1, axis=1)[:, :count]
         pairs.append(np.column_stack([np.repeat(block, count), among[best].ravel()]))
         weights.append(np.take_along_axis(correlation, best, axis=1).clip(0, 1).ravel() ** 2)
-    edges, weight = _strongest(np.vstack(pairs), np.hstack(weights), n_vertices)
+    edges, weight = _strongest(np.vstack(pairs), np.hstack(weights), n_vertices, neighbours)
     return edge_list_graph(n_vertices, edges, weight)
 
 
@@ -83,11 +83,11 @@ def _comparisons(scores: Floats) -> Iterator[tuple[Ints, Ints]]:
         parts += np.array_split(part[np.argsort(scores[part] @ (one - other), kind="stable")], 2)
 
 
-def _strongest(pairs: Ints, weight: Floats, n: int) -> tuple[Ints, Floats]:
+def _strongest(pairs: Ints, weight: Floats, n: int, count: int) -> tuple[Ints, Floats]:
     """Each series' few best, of all that were found for it."""
     distinct = np.unique(pairs @ [n, 1], return_index=True)[1]
     order = distinct[np.lexsort((-weight[distinct], pairs[distinct, 0]))]
-    best = order[np.arange(len(order)) - np.searchsorted(pairs[order, 0], pairs[order, 0]) < _NEIGHBOURS]
+    best = order[np.arange(len(order)) - np.searchsorted(pairs[order, 0], pairs[order, 0]) < count]
     return pairs[best], weight[best]
 
 

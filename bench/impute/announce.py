@@ -1,34 +1,64 @@
-"""Tell the user what error to expect."""
+"""Tell the user what error to expect. No error is averaged over series that may differ in their units."""
 
 import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from bench.arrays import groups
+import numpy as np
+
+from bench.arrays import groups, vertex_moments
 from bench.metadata import Metadata
 from bench.methods.auto.ensemble import Ensemble
-from bench.network import Network
 from bench.samples import Ints, Samples
-from bench.tables import Readings
 from bench.tables.words import quoted
-from bench.transforms.scaling import Scaling
 
 log = logging.getLogger("bench.impute")
 
-_MOST_LISTED = 20
+#: Of more than this many, only the best, the middle and the worst are listed.
+_MOST_LISTED = 12
 
 
-def announce(method: Ensemble, train: Samples, readings: Readings, metadata: Metadata, series: Ints) -> None:
-    """`series` is the table's series for each of the method's vertices, and `metadata` are the table's."""
-    log.log(logging.INFO if method.details().get("held_out") else logging.WARNING, "%s", method.summary())
-    if method.validation is None:
+@dataclass(frozen=True)
+class _Error:
+    name: str
+    mae: float
+    rmse: float
+    #: The RMSE over the standard deviation of the readings.
+    relative: float
+
+
+def announce(
+    method: Ensemble, train: Samples, names: Sequence[str], metadata: Metadata, series: Ints
+) -> None:
+    """`series` is the table's series for each of the method's vertices.
+
+    `names` and `metadata` are the table's. Only the series of one named variable are known to share a unit.
+    """
+    details, validation = method.details(), method.validation
+    if not details.get("held_out"):
+        log.warning("%s", method.summary())
+    if validation is None:
         return
-    # One error over pressures and temperatures says little, so each variable gets its own.
-    names, label = readings.names, series[method.validation.vertex]
+    label, what = series, "series"
     if metadata.variable is not None:
-        names, label = list(metadata.variable_names), metadata.variable[label]
-    elif len(names) > _MOST_LISTED or Scaling.fit(train, Network.unlinked(len(series))).is_alike():
-        return
-    errors = {quoted(names[i]): method.validation[rows] for i, rows in groups(label)}
-    if 1 < len(errors) <= _MOST_LISTED:
-        width = max(*map(len, errors), 22)
-        lines = [f"  {name:<{width}}{one.mae:>11.4g}{one.rmse:>11.4g}" for name, one in errors.items()]
-        log.info("%s", "\n".join([f"{'Each in its own units:':<{width + 2}}{'MAE':>11}{'RMSE':>11}", *lines]))
+        names, label, what = metadata.variable_names, metadata.variable[series], "variable"
+    variance, errors = vertex_moments(train.vertex, train.value, len(series))[2], []
+    for i, rows in groups(label[validation.vertex]):
+        own = validation[rows]
+        spread = np.sqrt(np.average(variance[own.vertex], weights=own.weight))
+        errors.append(_Error(quoted(names[i]), own.mae, own.rmse, own.rmse / spread if spread else 0.0))
+    heading = f"expected error in own units, on {details['held_out']:,} readings hidden in gaps like yours:"
+    log.info("%s", "\n".join([heading, *_table(errors, what)]))
+
+
+def _table(errors: list[_Error], what: str) -> list[str]:
+    remarks = [""] * len(errors)
+    if (count := len(errors)) > _MOST_LISTED:
+        ranked = sorted(errors, key=lambda error: error.relative)
+        errors = [ranked[0], ranked[count // 2], ranked[-1]]
+        remarks = [f"  the {rank} of {count:,}" for rank in ("best", "median", "worst")]
+    width = max(len(what), *(len(error.name) for error in errors))
+    return [f"  {what:<{width}}{'MAE':>11}{'RMSE':>11}{'RMSE/std':>10}"] + [
+        f"  {error.name:<{width}}{error.mae:>11.4g}{error.rmse:>11.4g}{error.relative:>10.0%}{remark}"
+        for error, remark in zip(errors, remarks, strict=True)
+    ]

@@ -66,7 +66,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("--at", type=Path, metavar="FILE", help="write the times that this file lists")
     add("--keep-rows", action="store_true", help="with --step or --at, write the table's own rows too")
     add("--denoise", action="store_true", help="replace the known readings by the smooth signal too")
-    add("--keep-spikes", action="store_true", help="learn from spikes, stuck readings and likely codes too")
+    add("--keep-spikes", action="store_true", help="learn from suspect readings too, such as spikes")
+    add("--replace-suspects", action="store_true", help="fill suspect readings like gaps, and flag them 2")
     add(
         "--min",
         action="append",

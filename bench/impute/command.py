@@ -16,10 +16,20 @@ log = logging.getLogger("bench.impute")
 
 
 class _Terminal(logging.Handler):
+    """What needs a look is held back until the end, where it is seen."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.records: list[logging.LogRecord] = []
+
+    def finish(self) -> None:
+        for record in self.records:
+            if record.levelno >= logging.WARNING:
+                print(f"{record.levelname.lower()}: {record.getMessage()}", file=sys.stderr, flush=True)
+
     def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno >= logging.WARNING:
-            print(f"{record.levelname.lower()}: {record.getMessage()}", file=sys.stderr, flush=True)
-        else:
+        self.records.append(record)
+        if record.levelno < logging.WARNING:
             try:
                 print(record.getMessage(), flush=True)
             except BrokenPipeError:  # As under `| head`. The files are still wanted.
@@ -45,6 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         log.error("interrupted")
         return 130
     finally:
+        terminal.finish()
         log.removeHandler(terminal)
         log.setLevel(level)
     return 0

@@ -85,6 +85,7 @@ def impute(
     return_interval: bool = False,
     return_flags: bool = False,
     fill_all: bool = False,
+    replace_suspects: bool = False,
     **reading: Any,
 ) -> Any:
     """A copy of `frame` with its gaps filled. Known readings stay as they are.
@@ -98,7 +99,8 @@ def impute(
 
     Any of `return_std`, `return_interval` and `return_flags` makes the result a tuple of objects like
     `frame`, in this order: the fill, standard deviations, lower and upper ends of the 90% intervals, and 1 in
-    each filled cell. What was detected, assumed and measured goes to the "bench.impute" logger.
+    each filled cell (2 for a replaced suspect). What was detected, assumed and measured goes to the
+    "bench.impute" logger.
 
     >>> impute(pd.DataFrame({"a": [1.0, None, 3.0]}), method="linear")["a"].tolist()
     [1.0, 2.0, 3.0]
@@ -116,11 +118,12 @@ def impute(
         coords=coords, edges=edges, method=method, minutes=minutes, model=model, save_model=save_model,
         step=step, at=at, keep_rows=keep_rows, denoise=denoise, keep_spikes=keep_spikes, min=min, max=max,
         kind=kind, max_gap=max_gap, inside=inside, seed=seed, with_std=return_std or return_interval,
-        fill_all=fill_all,
+        fill_all=fill_all, replace_suspects=replace_suspects,
     )  # fmt: skip
     filling = fill(read_container(container, reading, request), request, keep_model=save_model is not None)
     if save_model is not None and filling.model is not None:
         filling.model.save(Path(save_model).expanduser())
+    log.info("%s", filling.summary())
     filling.warn_if_idle()
 
     unknown = np.where(filling.estimated, np.nan, filling.values)

@@ -6,15 +6,17 @@ A fill goes: read (`inputs`), screen (`fill`), transform and method (`model`), b
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from bench.impute.catalogue import AUTO
 from bench.impute.evidence import guess_std, untested
 from bench.impute.gaps import absent_steps, gap_lengths, usual_steps
 from bench.impute.inputs import Inputs
 from bench.impute.model import FillModel, learn
-from bench.impute.possible import Possible, assume, hints, named_directions, stated_bounds
+from bench.impute.possible import Possible, assume, hints, jumpy, stated_bounds
 from bench.impute.request import Request
 from bench.impute.timeline import read_duration
 from bench.nearest import neighbours_in_time, times_around
@@ -47,6 +49,21 @@ class Filling:
     code_flags: list[str]
     #: The gaps for which there is no evidence. They stay empty, or with `fill_all` hold guesses.
     untested: Bools
+    #: The `Fault` that each reading is suspected of, or 0; and which suspects were taken for gaps.
+    fault: Ints
+    replaced: Bools
+
+    def summary(self) -> str:
+        """What was done, in a line."""
+        gaps = np.isnan(self.target.values) & ~self.target.of_cells("fixed")
+        done = [f"filled {np.sum(gaps & ~np.isnan(self.values)):,} of {gaps.sum():,} gap(s)"]
+        if changed := np.count_nonzero(self.estimated & ~gaps):
+            done.append(f"replaced {changed:,} reading(s)")
+        if self.model is None or not self.estimated.any():
+            return " and ".join(done)
+        weights = self.model.method.details().get("weights", {}) if self.model.name == AUTO else {}
+        blend = ", ".join(f"{name} {weight:.0%}" for name, weight in weights.items() if weight >= 0.005)
+        return f"{' and '.join(done)} with {self.model.name}" + f" ({blend})" * bool(blend)
 
     def warn_if_idle(self) -> None:
         """The last word of a run that changes nothing."""
@@ -78,9 +95,9 @@ class Filling:
 
     @property
     def flags(self) -> Floats:
-        """1 in a cell that was filled or replaced, 0 at a reading, and NaN in a gap that remains."""
+        """0 at a reading, 1 at an estimate, 2 at one in place of a suspect, and NaN in a gap that remains."""
         copied = np.isnan(self.target.values) & (self.target is self.source)
-        return np.where(np.isnan(self.values), np.nan, self.estimated | copied)
+        return np.where(np.isnan(self.values), np.nan, np.where(self.replaced, 2, self.estimated | copied))
 
 
 def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filling:
@@ -89,20 +106,27 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
 
     # Screen: which readings to learn from, what values each series can take, and which cells to estimate.
     named = hints(source)
-    screening = _screened(source, named_directions(named), request)
-    samples, codes = screening.samples, screening.code_flags
+    screening = _screened(source, named, request)
+    samples = screening.samples
     vertex_of = _reachable(inputs, samples)
     earlier = None if model is None else np.where(vertex_of < 0, "", model.kinds[vertex_of])
     possible = assume(source, samples, named, request, earlier)
     values = _known_values(source, target, request)
-    wanted = _wanted(source, target, values, request) & (vertex_of >= 0)[target.vertex]
+    fault = screening.faults_at(target.vertex, target.time)
+    replaced = (fault > 0) & ~np.isnan(values) & ~target.of_cells("fixed") & request.replace_suspects
+    values[replaced] = np.nan
+    known = samples if request.replace_suspects else source.samples
+    wanted = _wanted(source, target, known, values, request) & (vertex_of >= 0)[target.vertex]
     wanted &= ~_unread_counters(source, samples, possible.kind if earlier is None else earlier)[target.vertex]
     guesses = _untested(inputs, samples, vertex_of, wanted & np.isnan(values), request)
     wanted &= ~guesses | request.fill_all
     _warn_beyond_bounds(source, samples, request)
     std = np.where(np.isnan(values), np.nan, 0.0) if request.with_std else None
+    filling = Filling(
+        source, target, values, wanted, std, possible, model, screening.code_flags, guesses, fault, replaced
+    )
     if not (wanted.any() or keep_model):
-        return Filling(source, target, values, wanted, std, possible, model, codes, guesses)
+        return filling
     for line in possible.describe(source.names):
         log.info("%s", line)
 
@@ -116,23 +140,22 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
         model = learn(source, samples, gaps, inputs.network, possible.kind, series, request)
     model.fit(samples)
     if not wanted.any():
-        return Filling(source, target, values, wanted, std, possible, model, codes, guesses)
+        return replace(filling, model=model)
     vertex, time = target.vertex[wanted], target.time[wanted]
-    log.info("estimating %s cell(s) with %s", f"{len(vertex):,}", model.name)
     prediction = _predicted(model, vertex_of[vertex], time, request.with_std)
 
-    # Bound.
+    # Bound, and put the estimates into the filling's arrays.
     mean = prediction.mean / possible.degrees[vertex]
     values[wanted] = _within_limits(target, wanted, possible.nearest(vertex, time, mean))
     if std is None or np.isnan(prediction.variance).any():
-        return Filling(source, target, values, wanted, None, possible, model, codes, guesses)
+        return replace(filling, model=model, std=None)
     low, high = possible.bounds(vertex, time)
     std[wanted] = np.sqrt(prediction.variance) / possible.degrees[vertex]
     if (guessed := wanted & guesses).any():
         least = guess_std(possible.samples, target.vertex[guessed], len(source.labels))
         std[guessed] = np.maximum(std[guessed], least)
     std[wanted] = np.minimum(std[wanted], (high - low) / 2)
-    return Filling(source, target, values, wanted, std, possible, model, codes, guesses)
+    return replace(filling, model=model)
 
 
 def _predicted(model: FillModel, vertex: Ints, time: Floats, with_std: bool) -> Prediction:
@@ -172,11 +195,16 @@ def _unread_counters(source: Readings, samples: Samples, kinds: np.ndarray) -> B
     return unread
 
 
-def _screened(source: Readings, directions: Bools, request: Request) -> Screening:
-    screening = screen(source, directions)
-    fate = "They stay in the output, and are not used to fill; --keep-spikes uses them"
+def _screened(source: Readings, named: list[set[str]], request: Request) -> Screening:
+    screening = screen(source, partial(jumpy, source, named, request))
     for line in screening.warnings:
-        log.warning("%s. %s", line, "They are used to fill" if request.keep_spikes else fate)
+        log.warning("%s", line)
+    if len(screening.suspects):
+        fate = "stay in the output, and are not used to fill; --replace-suspects fills them like gaps, and "
+        fate += "--keep-spikes uses them"
+        if request.keep_spikes or request.replace_suspects:
+            fate = "are used to fill" if request.keep_spikes else "are taken for gaps, and flagged 2"
+        log.warning("the %s suspect reading(s) %s", f"{len(screening.suspects):,}", fate)
     return replace(screening, samples=source.samples) if request.keep_spikes else screening
 
 
@@ -202,12 +230,12 @@ def _known_values(source: Readings, target: Readings, request: Request) -> Float
     return values
 
 
-def _wanted(source: Readings, target: Readings, values: Floats, request: Request) -> Bools:
+def _wanted(source: Readings, target: Readings, known: Samples, values: Floats, request: Request) -> Bools:
     """The cells to estimate."""
     gaps = np.isnan(values)
     wanted = (gaps | request.denoise) & ~target.of_cells("fixed")
     if request.inside:
-        outside = gaps & np.isinf(times_around(source.samples, target.vertex, target.time)).any(axis=0)
+        outside = gaps & np.isinf(times_around(known, target.vertex, target.time)).any(axis=0)
         log.info(
             "%s cell(s) before a series' first reading or after its last are left empty", f"{outside.sum():,}"
         )
@@ -216,9 +244,7 @@ def _wanted(source: Readings, target: Readings, values: Floats, request: Request
         longest = read_duration(request.max_gap, "--max-gap", source.tables[0].times).length
         steps = usual_steps(source.vertex, source.time, len(source.labels))
         span = min(source.time.min(), target.time.min()), max(source.time.max(), target.time.max())
-        too_long = gaps & (
-            gap_lengths(source.samples, target.vertex, target.time, steps, span) > longest * (1 + 1e-9)
-        )
+        too_long = gaps & (gap_lengths(known, target.vertex, target.time, steps, span) > longest * (1 + 1e-9))
         log.info("%s cell(s) in gaps over %s are left empty", f"{too_long.sum():,}", request.max_gap)
         wanted &= ~too_long
     return wanted

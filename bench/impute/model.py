@@ -141,12 +141,12 @@ def learn(
     minutes = request.minutes or DEFAULT_MINUTES
     method = Auto(minutes, request.denoise) if name == AUTO else Named(name, minutes, request.with_std)
     method.seed = request.seed
-    log.info("trying %s", name)
     train, asked = transforms.forward(samples), transforms.places(gaps[0], gaps[1] - origin)
     graph = method.tune_to_fill(
         train, network, asked, draw_graph=table_network.graph is None and name != "linear"
     )
-    announce(method, train, readings, table_network.metadata, series[Directions(kinds == "direction").source])
+    source = series[Directions(kinds == "direction").source]
+    announce(method, train, readings.names, table_network.metadata, source)
 
     names, in_seconds = (
         [readings.labels.full_names[v] for v in series.tolist()],

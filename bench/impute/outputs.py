@@ -128,6 +128,7 @@ class Outputs:
             if self.model and filling.model:
                 filling.model.save(self.model.expanduser())
         written = [path for name, path in self.tables.items() if name in columns]
+        log.info("%s", filling.summary())
         log.info("wrote %s", ", ".join(str(path) for path in (*written, self.plot, self.model) if path))
         if lacking := [str(path) for name, path in self.tables.items() if name not in columns]:
             raise BenchError(

@@ -1,6 +1,6 @@
 """The values that each series can take, as its name and its readings suggest, or as the user says."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,10 +72,8 @@ class Possible:
 
     def describe(self, names: Sequence[str]) -> list[str]:
         found = {kind: [names[v] for v in np.flatnonzero(self.kind == kind).tolist()] for kind in _SAID}
-        lines = [f"assumed {_SAID[kind]}: {words.listed(series)}" for kind, series in found.items() if series]
-        return lines + ["--kind 'NAME=free' lifts an assumption; --min and --max set other bounds"] * bool(
-            lines
-        )
+        said = [f"{_SAID[kind]}: {words.listed(series, 5)}" for kind, series in found.items() if series]
+        return [f"assumed {'; '.join(said)} (--kind 'NAME=free' lifts that)"] * bool(said)
 
     def bounds(self, vertex: Ints, time: Floats) -> tuple[Floats, Floats]:
         """At these places. A counter lies between its readings on either side, unless it was reset."""
@@ -123,7 +121,16 @@ def hints(readings: Readings) -> list[set[str]]:
     for table, own in zip(readings.tables, readings.numbers, strict=True):
         for vertex, unit in zip(own.tolist(), _units(table), strict=True):
             texts[vertex] += " " + unit
-    telling = _PERCENT | _DIRECTION | _NO_DIRECTION | _STATE | _TENS | {"wind", "deg"}
+    telling = (
+        _PERCENT
+        | _DIRECTION
+        | _NO_DIRECTION
+        | _STATE
+        | _TENS
+        | words.LATITUDE
+        | words.LONGITUDE
+        | {"wind", "deg"}
+    )
     return [
         telling.intersection(words.words_of(text.replace("%", " percent ").replace("10s", " tens ")))
         for text in texts
@@ -148,11 +155,41 @@ def _units(table: Table) -> list[str]:
     return units.tolist()
 
 
-def named_directions(named: list[set[str]]) -> Bools:
-    return np.array(
-        [(bool(own & _DIRECTION) or {"wind", "deg"} <= own) and not own & _NO_DIRECTION for own in named],
-        dtype=bool,
+def _called(named: list[set[str]], vocabulary: Set[str]) -> Bools:
+    return np.array([not own.isdisjoint(vocabulary) for own in named], dtype=bool)
+
+
+def _directions(samples: Samples, named: list[set[str]]) -> Bools:
+    """(N,) the series that go round a circle, by their names or as their readings wrap round."""
+    n, vertex, value = len(named), samples.vertex, samples.value
+    lowest, highest = pd.Series(value).groupby(vertex).agg(["min", "max"]).reindex(range(n)).to_numpy().T
+    step = np.abs(np.diff(value, prepend=0.0)) * (np.diff(vertex, prepend=-1) == 0)
+
+    def total(which: np.ndarray) -> np.ndarray:
+        return np.bincount(vertex, which, n)
+
+    # A fall from 350 to exactly 0 and back may be a dropout.
+    crossings = total((step > 300) & (value != 0) & (np.roll(value, 1) != 0))
+    wraps = (crossings >= 3) & (total(np.minimum(step, 360 - step)) < total(step) / 2)
+    wraps &= (highest - lowest > 340) & (
+        total(value == lowest[vertex]) < np.bincount(vertex, minlength=n) / 5
     )
+    # A track may cross the date line only once. No meter rolls over from 180 to -180.
+    wraps |= (crossings > 0) & _called(named, words.LONGITUDE)
+    wraps |= (crossings > 0) & (lowest < -170) & (highest > 170) & (total(step > 30) == crossings)
+    is_named = _called(named, _DIRECTION) | (_called(named, {"wind"}) & _called(named, {"deg"}))
+    # Small numbers under such a name are radians if they spread far enough, and otherwise codes.
+    angles = (highest > 7) | (lowest < -7) | ((total(value % 1 != 0) > 0) & (highest - lowest > 3))
+    circle = ((lowest >= 0) & (highest <= 360)) | ((lowest >= -180) & (highest <= 180))
+    return circle & (wraps | (is_named & ~_called(named, _NO_DIRECTION) & angles))
+
+
+def jumpy(readings: Readings, named: list[set[str]], request: Request, samples: Samples) -> Bools:
+    """(N,) the series in which any jump is normal: directions, and states if the user says so."""
+    found = _directions(samples, named)
+    for name, kind in request.kinds:
+        found[readings.find(name, "--kind") if name else slice(None)] = kind in ("direction", "state")
+    return found
 
 
 def assume(
@@ -220,13 +257,10 @@ def _kinds(samples: Samples, named: list[set[str]], lowest: Floats) -> np.ndarra
     def total(which: np.ndarray) -> np.ndarray:
         return np.bincount(vertex, np.nan_to_num(which), n)
 
-    def called(vocabulary: set[str]) -> Bools:
-        return np.array([not own.isdisjoint(vocabulary) for own in named], dtype=bool)
-
     count, rises, falls = np.bincount(vertex, minlength=n), total(step > 0), total(step < 0)
     held, whole = total(step == 0) >= count / 2, total(value % 1 != 0) == 0
-    binary = (lowest == 0) & (highest == 1) & whole & ((count >= _ENOUGH) | called(_STATE))
-    few_levels = (levels == 2) | ((levels <= _MOST_STATES) & whole & ((lowest <= 1) | called(_STATE)))
+    binary = (lowest == 0) & (highest == 1) & whole & ((count >= _ENOUGH) | _called(named, _STATE))
+    few_levels = (levels == 2) | ((levels <= _MOST_STATES) & whole & ((lowest <= 1) | _called(named, _STATE)))
     # Rain rests at 0 too, but it does not dwell on any other value.
     dwells = total((step == 0) & (value != lowest[vertex])) >= total(value != lowest[vertex]) / 2
     state = (
@@ -235,21 +269,14 @@ def _kinds(samples: Samples, named: list[set[str]], lowest: Floats) -> np.ndarra
         | (few_levels & (levels > 1) & held & dwells & (count >= 3 * _ENOUGH))
     )
 
-    circle = ((lowest >= 0) & (highest <= 360)) | ((lowest >= -180) & (highest <= 180))
-    turns = total(np.abs((step + 180) % 360 - 180))
-    wraps = (highest - lowest > 340) & (total(np.abs(step) > 300) >= 3) & (turns < total(np.abs(step)) / 2)
-    wraps &= total(value == lowest[vertex]) < count / 5
-    # Small numbers under such a name are radians if they spread far enough, and otherwise codes.
-    angles = (highest > 7) | (lowest < -7) | (~whole & (highest - lowest > 3))
-    direction = circle & ((named_directions(named) & angles) | wraps)
-
     # A meter may be replaced, or roll over, once in a long while.
     resets = total(is_reset(value - step, value, lowest[vertex]))
     counter = (rises >= _ENOUGH / 2) & (count >= _ENOUGH) & (falls == resets) & (falls <= rises / 50)
-    percent = (lowest >= 0) & (highest <= 100) & (called(_PERCENT) | (total(value == 100) >= 3))
+    counter &= ~_called(named, words.LATITUDE | words.LONGITUDE)  # A ship may turn back in a gap.
+    percent = (lowest >= 0) & (highest <= 100) & (_called(named, _PERCENT) | (total(value == 100) >= 3))
     # A series with no readings is filled from the others, and takes the sign that they all have.
     positive = (lowest >= 0) | (np.isnan(lowest) & (value.min() >= 0))
-    chosen = [direction, state, counter & ~percent, percent, positive]
+    chosen = [_directions(samples, named), state, counter & ~percent, percent, positive]
     return np.select(chosen, ["direction", "state", "counter", "percent", "nonnegative"], "free").astype(
         object
     )

@@ -29,6 +29,7 @@ class Request:
     keep_rows: bool = False
     denoise: bool = False
     keep_spikes: bool = False
+    replace_suspects: bool = False
     #: Each of these three is a setting, or several of which some may be NAME=SETTING.
     min: Any = None
     max: Any = None
@@ -43,6 +44,8 @@ class Request:
         require_choice("--method", self.method, method_names())
         if self.step is not None and self.at is not None:
             raise InputError("give --step or --at, not both")
+        if self.keep_spikes and self.replace_suspects:
+            raise InputError("give --keep-spikes or --replace-suspects, not both")
         if not isinstance(self.seed, int | np.integer) or self.seed < 0:
             raise InputError(f"--seed must be a whole number from 0, not {self.seed!r}")
         if self.minutes is not None:

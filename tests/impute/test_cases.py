@@ -124,7 +124,7 @@ def test_a_direction_goes_through_north(fill, case):
 def test_no_concentration_is_negative(fill):
     run = fill("negative-concentration", "--lower", "low.csv", method="auto")
     assert run.table().O3.min() >= 0 and run.table("low.csv").O3.min() == 0
-    assert "never negative: 'NO2', 'PM', 'O3'\n" in run.said
+    assert "never negative: 'NO2', 'PM', 'O3' (" in run.said
 
 
 def test_a_daily_cycle_goes_on_through_a_long_gap(fill):
@@ -138,7 +138,7 @@ def test_a_daily_cycle_goes_on_through_a_long_gap(fill):
     # The true days are lost, but they would differ from the fill as the known days do.
     days = given.to_numpy()[: 16 * 24].reshape(16, 24)
     missed = np.nanmean(np.abs(days[:, filled.index % 24] - filled.to_numpy()))
-    assert 0.5 < missed / float(re.search(r"\n  auto +(\S+)", run.said)[1]) < 2
+    assert 0.5 < missed / float(re.search(r"\n  'solar' +(\S+)", run.said)[1]) < 2
 
 
 def test_a_meter_never_runs_backward(fill):
@@ -199,3 +199,28 @@ def test_nights_at_which_an_inverter_never_writes_stay_empty(fill):
     assert run.table().dropna().pv_w.tolist() == pd.read_csv(source("solar-no-night-rows")).pv_w.tolist()
     assert "warning: 'pv_w': no reading exists at those times of day" in run.said and "--fill-all" in run.said
     assert fill("solar-no-night-rows", "--step", "30min", "--fill-all").table().pv_w.notna().all()
+
+
+def test_zeros_in_a_counter_are_glitches_and_no_resets(fill):
+    run = fill("counter-zero-glitch", method="auto")
+    assert "warning: 'meter_kwh' count(s) on as before after 3 glitch(es)" in run.said
+    filled = run.table().meter_kwh
+    assert filled[101:106].tolist() == approx(np.linspace(13462.5, 13464.4, 5), abs=0.4) and filled[100] == 0
+    assert fill("counter-zero-glitch", "--replace-suspects").table().meter_kwh.is_monotonic_increasing
+
+
+def test_a_total_that_catches_up_is_named_and_not_learned_from(fill):
+    run = fill("catch-up-total")
+    assert "include the gap before" in run.said and "631.4 in in.csv, row 48" in run.said
+    assert run.table().kwh[40:47].tolist() == approx([90] * 6 + [631.4], abs=12)
+    replaced = fill("catch-up-total", "--replace-suspects", "--flags", "flags.csv")
+    assert replaced.table().kwh[40:47].sum() == approx(631.4, rel=0.1)
+    assert replaced.table("flags.csv").kwh[39:48].tolist() == [0, 1, 1, 1, 1, 1, 1, 2, 0]
+
+
+def test_a_track_crosses_the_date_line(fill):
+    run = fill("longitude-wrap", "--value", "lon", "--value", "lat", "--value", "sst", method="auto")
+    assert run.table().lon[55:61].tolist() == approx(
+        [179.85, 179.92, 179.99, -179.93, -179.87, -179.8], abs=0.02
+    )
+    assert "counter" not in run.said and "warning" not in run.said

@@ -67,14 +67,15 @@ def test_the_order_of_the_columns_has_no_say(uneven_table):
 def test_a_dead_weather_station_is_filled_as_well_as_by_a_ridge_and_its_error_is_told(caplog):
     train = us_weather.load().train
     truth = pd.Series(train.value, [train.time, train.vertex]).unstack().dropna(axis=1).to_numpy()[:, :12]
-    dead, errors = np.arange(len(truth)) // 60 == 1, []
+    dead, errors, told = np.arange(len(truth)) // 60 == 1, [], []
     for column in range(3):
         gappy, others = truth.copy(), np.delete(truth, column, axis=1)
         gappy[dead, column] = np.nan
         ridge = RidgeCV(np.logspace(-1, 4, 11)).fit(others[~dead], truth[~dead, column])
         with caplog.at_level(logging.INFO, "bench.impute"):
+            caplog.clear()
             estimates = impute(gappy)[dead, column], ridge.predict(others[dead])
         errors.append(np.abs(estimates - truth[dead, column]).mean(axis=1))
+        told.append(float(re.search(rf"\n  '{column}' +(\S+)", caplog.text)[1]))
     ours, ridges = np.mean(errors, axis=0)
-    announced = np.mean([float(mae) for mae in re.findall(r"auto +(\S+) .* the blend", caplog.text)])
-    assert ours < 1.05 * ridges and 1 / 1.5 < announced / ours < 1.5
+    assert ours < 1.05 * ridges and 1 / 1.5 < np.mean(told) / ours < 1.5

@@ -1,36 +1,61 @@
-"""Readings that are unlikely to be measurements: codes for a gap, a stuck sensor's, and lone spikes.
+"""Readings that are unlikely to be measurements: codes for a gap, a stuck sensor's, and what a model finds.
 
-The functions take samples that are sorted by series and then by time, and flag some of them.
+Codes and stuck sensors show in the digits, so they have rules. The `find_` functions take samples that are
+sorted by series and then by time, and flag some of them.
 """
 
 import re
 import shlex
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from bench.nearest import neighbours_in_time
 from bench.samples import Bools, Floats, Ints, Samples
+from bench.tables.screening.faults import ENOUGH, Fault, find_faults
 from bench.tables.series.labels import COLUMN, VARIABLE
 from bench.tables.series.readings import Readings
+from bench.tables.times.dates import DAY
 from bench.tables.words import listed, quoted
 
 #: Nines, and the ends of the usual integer types.
 _CODE = re.compile(r"-?(9{2,}(\.9+)?|9\.99+|[67]999|99+0|8888|32767|32768|65535)")
-#: With fewer readings than this, a sensor's usual range is not known.
-_ENOUGH = 20
-#: A spike lies this many widths of the usual range beyond it, which is 16 standard deviations of a Gaussian.
+#: A repeated whole number is a code if it lies this many widths of the other readings' range beyond it.
 _WIDTHS = 3.0
 #: Equal readings in a row that show a stuck sensor, if it never repeats itself otherwise.
 _STUCK = 12
+_SAID = {
+    Fault.STUCK: "seem(s) stuck for {} reading(s)",
+    Fault.GLITCH: "count(s) on as before after {} glitch(es)",
+    Fault.DROPOUT: "drop(s) out to zero for {} reading(s)",
+    Fault.CATCH_UP: "seem(s) to catch up with {} total(s) that include the gap before, so that a sum over "
+    "the filled table counts that gap twice",
+    Fault.SPIKE: "show(s) {} lone spike(s)",
+    Fault.SHIFT: "shift(s) away from the neighbours and back for {} reading(s)",
+}
+
+#: From samples by series and time, the (N,) series in which any jump is normal, such as directions.
+Exempt = Callable[[Samples], Bools]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Screening:
     #: In time order, without the suspects.
     samples: Samples
+    #: In time order, and the `Fault` of each.
+    suspects: Samples
+    fault: Ints
     warnings: list[str]
     #: The flags that would have the likely codes filled.
     code_flags: list[str]
+
+    def faults_at(self, vertex: Ints, time: Floats) -> Ints:
+        """The `Fault` of the reading at each place, which is none if there is no reading."""
+        fault, rows = np.zeros(len(time), dtype=np.int64), np.flatnonzero(np.isin(time, self.suspects.time))
+        before, after = neighbours_in_time(self.suspects, vertex[rows], time[rows])
+        fault[rows] = np.where((before == after) & (before >= 0), self.fault[before], Fault.NONE)
+        return fault
 
 
 def by_series(ordered: Samples) -> Samples:
@@ -38,30 +63,34 @@ def by_series(ordered: Samples) -> Samples:
     return ordered[np.argsort(ordered.vertex, kind="stable")]
 
 
-def screen(readings: Readings, spiky: Bools | None = None) -> Screening:
-    """`spiky` marks the series in which a lone jump is normal, such as a direction."""
-    samples, codes = by_series(readings.samples), {}
-    coded = find_codes(samples)
-    if coded.any() and not coded.all():
-        codes = _code_warnings(readings, samples, coded)
-        samples = samples[~coded]
-    warnings = list(codes.values())
-    stuck = find_stuck(samples)
-    if stuck.any():
-        first, names = samples[stuck][:1], [readings.names[v] for v in np.unique(samples.vertex[stuck])]
-        warnings.append(
-            f"{listed(names)} seem(s) stuck for {stuck.sum():,} reading(s), such as at {first.value[0]:g} "
-            f"from {readings.place(first.vertex[0], first.time[0])}"
-        )
-        samples = samples[~stuck]
-    spikes = find_spikes(samples) & (True if spiky is None else ~spiky[samples.vertex])
-    if spikes.any():
-        first = samples[spikes][:1]
-        warnings.append(
-            f"{spikes.sum():,} lone reading(s) lie far outside their sensor's range, such as "
-            f"{first.value[0]:g} in {readings.place(first.vertex[0], first.time[0])}"
-        )
-    return Screening(samples[~spikes].sorted(), warnings, list(codes))
+def faults_of(ordered: Samples, n: int, day: float | None, exempt: Exempt | None = None) -> Ints:
+    """The `Fault` of each of the samples, which are in time order. `day` is its length, on a calendar."""
+    rows, fault = np.argsort(ordered.vertex, kind="stable"), np.zeros(len(ordered), dtype=np.int64)
+    for kind, find in ((Fault.CODE, find_codes), (Fault.STUCK, find_stuck)):
+        if not (found := find(ordered[rows])).all():
+            fault[rows[found]], rows = kind, rows[~found]
+    samples = ordered[rows]
+    fault[rows] = find_faults(samples, exempt(samples) if exempt else np.zeros(n, dtype=bool), day)
+    return fault
+
+
+def screen(readings: Readings, exempt: Exempt | None = None) -> Screening:
+    samples, day = readings.samples, DAY if readings.tables[0].times.in_seconds else None
+    fault = faults_of(samples, len(readings.labels), day, exempt)
+    codes = _code_warnings(readings, samples, fault == Fault.CODE)
+    warnings = [_warning(readings, samples[fault == kind], kind) for kind in _SAID if (fault == kind).any()]
+    sound = fault == Fault.NONE
+    return Screening(
+        samples[sound], samples[~sound], fault[~sound], [*codes.values(), *warnings], list(codes)
+    )
+
+
+def _warning(readings: Readings, suspects: Samples, kind: Fault) -> str:
+    names = listed([readings.names[v] for v in np.unique(suspects.vertex)], 5)
+    return (
+        f"{names} {_SAID[kind].format(f'{len(suspects):,}')}, such as {suspects.value[0]:g} "
+        f"in {readings.place(suspects.vertex[0], suspects.time[0])}"
+    )
 
 
 def _code_warnings(readings: Readings, samples: Samples, coded: Bools) -> dict[str, str]:
@@ -146,7 +175,7 @@ def find_stuck(samples: Samples) -> Bools:
     n_short = np.bincount(vertex, short, n)
     repeating = 1 - n_short / np.maximum(np.bincount(vertex, length * short, n), 1)
     stuck = (length >= _STUCK + 100 * repeating[vertex]) & (repeating[vertex] < 0.5)
-    stuck &= (n_short[vertex] >= _ENOUGH) & (value != 0)
+    stuck &= (n_short[vertex] >= ENOUGH) & (value != 0)
     first, last = _ends(vertex)
     for i in np.flatnonzero(stuck).tolist():
         series = np.searchsorted(first, i, side="right") - 1
@@ -155,18 +184,3 @@ def find_stuck(samples: Samples) -> Bools:
         at_limit = value[i] in (own.min(), own.max()) and (np.sum(own == value[i]) > 1 or value[i] == 100)
         stuck[i] = not at_limit and np.mean(np.diff(own) < 0) > 0.05
     return stuck[run] & ~starts
-
-
-def find_spikes(samples: Samples) -> Bools:
-    """Readings far outside the middle 98% of their series', whose neighbours in time are not."""
-    first, last = _ends(samples.vertex)
-    ranked, size = samples.value[np.lexsort((samples.value, samples.vertex))], last - first + 1
-    trimmed = np.minimum(np.maximum(size // 100, 2), size - 1)
-    low, middle, high = ranked[[first + trimmed, first + size // 2, last - trimmed]]
-    # In a series that is mostly at rest, like rain, the bursts are the signal.
-    width = np.where((size >= _ENOUGH) & (low < middle) & (middle < high), high - low, np.inf)
-    low, high, width = (np.repeat(x, size) for x in (low, high, width))
-    beyond = np.maximum(samples.value - high, low - samples.value) / width
-    before, after = np.roll(beyond < 1, 1), np.roll(beyond < 1, -1)
-    before[first], after[last] = True, True
-    return (beyond > _WIDTHS) & before & after

@@ -99,8 +99,8 @@ def _with_other_content(cube: Cube, name: str, old: Any, values: Floats, content
         data, gap = values, -1
         if cube.file is not None:
             data = np.nan_to_num(values, nan=gap).astype(np.int8)
-        attrs |= {"long_name": f"whether {name} was filled", "flag_meanings": "reading filled"}
-        attrs |= {"flag_values": np.array([0, 1], data.dtype)}
+        attrs |= {"long_name": f"whether {name} was filled", "flag_meanings": "reading filled replaced"}
+        attrs |= {"flag_values": np.array([0, 1, 2], data.dtype)}
     return _plain(old, data, attrs | ({"_FillValue": data.dtype.type(gap)} if cube.file else {}))
 
 
