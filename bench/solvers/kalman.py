@@ -30,6 +30,7 @@ from bench.samples import Floats, Ints
 from bench.solvers.chunks import Chunk, Timeline
 from bench.solvers.dynamics import Process
 from bench.solvers.linalg import one_thread, whitener
+from bench.solvers.score import Score
 
 __all__ = ["Smoother", "Timeline"]
 
@@ -66,7 +67,7 @@ class Smoother:
     """The posterior of `process` given the timeline's values, with noise of these (M,) variances."""
 
     def __init__(self, process: Process, timeline: Timeline, noise: Floats) -> None:
-        self.process, self.timeline, self.noise = process, timeline, noise
+        self.process, self.timeline, self.samples, self.noise = process, timeline, timeline.samples, noise
         self.n_states = process.dynamics.size * process.n_vertices
         self._loading: Floats = process.loading.astype(timeline.dtype)
         # For a pair of vertices: the loading if the first's place is the later, then if it is the earlier.
@@ -97,7 +98,7 @@ class Smoother:
     def with_values(self, values: Floats) -> "Smoother":
         """For (M, count) other values at the same places, whose `mean` is (Q, count). It reuses the gains."""
         values, steps = values.astype(self.timeline.dtype), []
-        mean = np.zeros((self.n_states, values.shape[1]), self.timeline.dtype)
+        mean: Floats = np.zeros((self.n_states, values.shape[1]), self.timeline.dtype)
         with one_thread():
             for chunk, rows, step in zip(self.timeline.chunks, self.timeline.rows, self.steps, strict=True):
                 steps.append(replace(step, error=step.white @ (values[rows] - chunk.observe(mean))))
@@ -164,14 +165,38 @@ class Smoother:
                 self._informations[stretch - 1] = information
         return explained
 
-    def backward(self) -> Iterator[tuple[int, Floats, Floats]]:
-        """From the last chunk to the first: its number, S^-T/2 G L, and its block of (K + noise)^-1."""
-        information = self._zeros(2)
-        for i in reversed(range(len(self.steps))):
-            coupling, precision, information = self._back(i, information)
-            yield i, coupling, precision
+    def score(self) -> Score:
+        process, timeline = self.process, self.timeline
+        n, k = process.n_vertices, process.dynamics.size
+        identity: Floats = np.eye(n, dtype=timeline.dtype)
+        # Pairs of samples in two chunks meet through the earlier one's end state; the others directly.
+        across, within = np.zeros((2, n, k * n)), np.zeros((2, 2 * k, n * n))
+        diagonal = np.empty(len(timeline.samples))
+        with one_thread():
+            coefficients, adjoints = self.adjoints
+            information = self._zeros(2)
+            for i in reversed(range(len(self.steps))):
+                coupling, precision, information = self._back(i, information)
+                chunk, c = timeline.chunks[i], coefficients[i]
+                diagonal[timeline.rows[i]] = precision.diagonal()
+                pairs, indicator, carry = (
+                    chunk.pairs(chunk),
+                    identity[chunk.vertex].T,
+                    chunk.carry[chunk.moment],
+                )
+                carry = carry.transpose(0, 2, 1)
+                by_vertex = indicator @ (c[:, None, None] * carry).reshape(len(c), -1)
+                across[0] += (by_vertex.reshape(n * k, k) @ adjoints[i].reshape(k, n)).reshape(n, -1)
+                across[1] -= indicator @ (carry @ coupling.reshape(len(c), k, n)).reshape(len(c), -1)
+                within[0] += pairs.gradient(np.outer(c, c))
+                within[1] += pairs.gradient(precision)
+        later, earlier = within.reshape(2, 2, k, n, n).swapaxes(0, 1)
+        # In `Process.loading`'s order. Each pair within a chunk was counted from both of its ends.
+        parts = across.reshape(2, n, k, n) + (later.transpose(0, 3, 1, 2) + earlier.transpose(0, 2, 1, 3)) / 2
+        return Score.of(process, parts, timeline.samples.vertex, np.concatenate(coefficients), diagonal)
 
     def _back(self, i: int, information: Floats) -> tuple[Floats, Floats, Floats]:
+        """Chunk i's S^-T/2 G L, its block of (K + noise)^-1, and L at its start."""
         chunk, step = self.timeline.chunks[i], self.steps[i]
         gain, back = step.white.T @ step.gain, chunk.transition.T
         coupling = gain @ information

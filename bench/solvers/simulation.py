@@ -11,12 +11,12 @@ from numpy.random import Generator
 from bench.arrays import batches
 from bench.samples import Floats, Ints
 from bench.solvers.dynamics import Process
-from bench.solvers.kalman import Smoother
+from bench.solvers.smoothers import AnySmoother
 
 
-def posterior_errors(smoother: Smoother, vertex: Ints, time: Floats, count: int, rng: Generator) -> Floats:
+def posterior_errors(smoother: AnySmoother, vertex: Ints, time: Floats, count: int, rng: Generator) -> Floats:
     """(Q, count) joint draws of the noise-free signal less its posterior mean."""
-    samples = smoother.timeline.samples
+    samples = smoother.samples
     places = np.append(samples.vertex, vertex), np.append(samples.time, time)
     read, truth = np.split(prior_draws(smoother.process, *places, count, rng), [len(samples)])
     read += np.sqrt(smoother.noise)[:, None] * rng.standard_normal(read.shape)

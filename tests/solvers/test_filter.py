@@ -5,7 +5,6 @@ from bench import Samples
 from bench.solvers import filter as stepwise
 from bench.solvers.dynamics import Dynamics, Process, Term
 from bench.solvers.kalman import Smoother, Timeline
-from bench.solvers.score import score
 
 N, RATES, RNG = 3, np.array([0.05, 1.0]), np.random.default_rng(0)
 FACTOR, NOISE = RNG.normal(size=(2 * N, 2 * N)), np.array([0.1, 0.3, 0.02])
@@ -42,7 +41,7 @@ def test_at_one_scale_the_likelihood_and_its_score_are_the_smoothers():
     smoother = Smoother(process, Timeline(dynamics, SAMPLES, N), NOISE[SAMPLES.vertex])
     assert log_likelihood(steps) == pytest.approx(smoother.log_likelihood)
     for name, part in vars(stepwise.score(steps, RATES)).items():
-        assert part == pytest.approx(vars(score(smoother))[name], abs=1e-8)
+        assert part == pytest.approx(vars(smoother.score())[name], abs=1e-8)
 
 
 def test_under_drifting_scales_the_score_is_the_slope_of_the_likelihood():

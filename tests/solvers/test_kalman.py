@@ -1,5 +1,7 @@
 """The state-space model against dense Gaussian formulas built from SciPy's expm and Lyapunov solver."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,10 +10,9 @@ from scipy.linalg import block_diag, expm, solve_continuous_lyapunov
 from scipy.stats import multivariate_normal
 
 from bench import Samples, kernels
-from bench.solvers import kalman
+from bench.solvers import kalman, sweep
 from bench.solvers.dynamics import Dynamics, Process, Term
 from bench.solvers.kalman import Smoother, Timeline
-from bench.solvers.score import score
 from bench.solvers.simulation import posterior_errors
 
 N = 3
@@ -45,26 +46,41 @@ def make(seed, terms, m=130, ticks=4):
     return rng, factor @ factor.T, samples, rng.uniform(0.05, 0.5, len(samples))
 
 
-def smoother(terms, covariance, samples, noise):
+def in_chunks(process, samples, noise):
+    return Smoother(process, Timeline(process.dynamics, samples, N), noise)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_stretches():
+    """So that a sweep crosses their ends, and works out again what it has not kept."""
+    with patch.multiple(sweep, _STRETCH=48, _MOST_KEPT=1):
+        yield
+
+
+both_smoothers = pytest.mark.parametrize("kind", [in_chunks, sweep.Sweep])
+
+
+def smoother(terms, covariance, samples, noise, kind=in_chunks):
     dynamics = Dynamics(tuple(terms))
     process = Process(dynamics, covariance.reshape(len(terms), N, len(terms), N))
-    return Smoother(process, Timeline(dynamics, samples, N), noise)
+    return kind(process, samples, noise)
 
 
+@both_smoothers
 @settings(max_examples=10)
 @given(
     st.integers(0, 2**32),
     st.lists(st.sampled_from(TERMS), min_size=1, max_size=3, unique=True),
     st.sampled_from([1, 4, 16]),
 )
-def test_mean_variance_and_likelihood_match_the_dense_ones(seed, terms, ticks):
+def test_mean_variance_and_likelihood_match_the_dense_ones(kind, seed, terms, ticks):
     rng, covariance, samples, noise = make(seed, terms, ticks=ticks)
     vertex, time, m = rng.integers(0, N, 30), rng.integers(-40, 400, 30) / 8, len(samples)
     joint = dense_covariance(
         terms, covariance, np.append(samples.vertex, vertex), np.append(samples.time, time)
     )
     matrix, cross = joint[:m, :m] + np.diag(noise), joint[m:, :m]
-    fast = smoother(terms, covariance, samples, noise)
+    fast = smoother(terms, covariance, samples, noise, kind)
     assert fast.mean(vertex, time) == pytest.approx(cross @ np.linalg.solve(matrix, samples.value), abs=1e-8)
     assert fast.explained(vertex, time) == pytest.approx(
         np.diag(cross @ np.linalg.solve(matrix, cross.T)), abs=1e-8
@@ -83,10 +99,11 @@ def test_uncoupled_terms_are_a_sum_of_graph_times_matern_kernels():
     assert found == pytest.approx(multivariate_normal(cov=matrix).logpdf(s.value))
 
 
+@both_smoothers
 @pytest.mark.parametrize("ticks", [1, 4, 1000])
-def test_the_score_is_the_gradient_of_the_likelihood(ticks):
+def test_the_score_is_the_gradient_of_the_likelihood(kind, ticks):
     rng, covariance, samples, noise = make(1, TERMS, 200, ticks)
-    result = score(smoother(TERMS, covariance, samples, noise))
+    result = smoother(TERMS, covariance, samples, noise, kind).score()
     change, more_noise = rng.normal(size=covariance.shape), rng.normal(size=N)
     change += change.T
     up, down = (
@@ -116,20 +133,33 @@ def test_a_later_variance_reruns_only_its_own_stretch(monkeypatch):
     assert steps == [1, 0]
 
 
+@both_smoothers
 @settings(max_examples=4)
 @given(
     st.integers(0, 2**32),
     st.lists(st.sampled_from(TERMS), min_size=1, max_size=3, unique=True),
     st.sampled_from([1, 16]),
 )
-def test_drawn_errors_have_the_dense_posteriors_covariance(seed, terms, ticks):
+def test_drawn_errors_have_the_dense_posteriors_covariance(kind, seed, terms, ticks):
     rng, covariance, samples, noise = make(seed, terms, m=80, ticks=ticks)
     vertex, time, m = rng.integers(0, N, 14), np.append(rng.integers(80, 110, 12) / 8, [-3, 44]), len(samples)
     joint = dense_covariance(
         terms, covariance, np.append(samples.vertex, vertex), np.append(samples.time, time)
     )
     exact = joint[m:, m:] - joint[m:, :m] @ np.linalg.solve(joint[:m, :m] + np.diag(noise), joint[:m, m:])
-    errors = posterior_errors(smoother(terms, covariance, samples, noise), vertex, time, 4000, rng)
+    errors = posterior_errors(smoother(terms, covariance, samples, noise, kind), vertex, time, 4000, rng)
     size = np.sqrt(np.outer(exact.diagonal(), exact.diagonal()))
     # An entry's standard error is at most sqrt(2 / 4000) = 0.022.
     assert errors @ errors.T / 4000 / size == pytest.approx(exact / size, abs=0.1)
+
+
+def test_a_sweep_takes_many_samples_at_one_moment_and_any_order_of_queries():
+    rng, covariance, samples, noise = make(3, TERMS[:2], m=300)
+    crowded = Samples(samples.vertex, samples.time // 8, samples.value)
+    chunked, swept = (
+        smoother(TERMS[:2], covariance, crowded, noise, kind) for kind in (in_chunks, sweep.Sweep)
+    )
+    vertex, time = rng.integers(0, N, 20), rng.integers(-2, 12, 20) / 2
+    assert swept.mean(vertex, time) == pytest.approx(chunked.mean(vertex, time))
+    one_by_one = [swept.explained(vertex[[i]], time[[i]])[0] for i in range(20)]
+    assert one_by_one == pytest.approx(chunked.explained(vertex, time))

@@ -13,7 +13,6 @@ from bench.methods.kernel.learned.standardiser import Standardiser
 from bench.methods.kernel.learned.updates import improve_unstructured
 from bench.network import Network
 from bench.samples import Floats, Samples, concatenate
-from bench.solvers.score import score
 from bench.tuning.holdout import Fold
 from bench.tuning.periods import Cycle
 from bench.tuning.subsets import time_windows
@@ -76,7 +75,7 @@ class Attempt:
         return replace(self, member=replace(self.member, model=model, strength=strength))
 
     def unstructured_step(self, target: Parameters, strength: float, stride: float = 1.0) -> "Attempt":
-        found = score(self.posterior.of_scores.smoother())
+        found = self.posterior.of_scores.smoother().score()
         return self.with_parameters(
             improve_unstructured(self.parameters, target, strength, found, stride), strength
         )
@@ -87,7 +86,8 @@ class Attempt:
         moments, count = np.unique(
             time[np.linspace(0, len(time) - 1, _LEVEL_MOMENTS).astype(int)], return_counts=True
         )
-        mean = self.posterior.of_scores.mean(np.tile(np.arange(n), len(moments)), np.repeat(moments, n))
+        places = np.tile(np.arange(n), len(moments)), np.repeat(moments, n)
+        mean = self.posterior.of_scores.moments(*places, with_variance=False)[0]
         old = standardiser.scaling
         level = old.level + old.scale * (count @ mean.reshape(-1, n)) / _LEVEL_MOMENTS
         return replace(standardiser, scaling=old.with_levels(level, old.known, network))

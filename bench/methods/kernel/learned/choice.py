@@ -17,7 +17,6 @@ from bench.methods.kernel.learned.vertex_kernels import vertex_kernels
 from bench.network import Network
 from bench.samples import Floats, Samples
 from bench.solvers.dynamics import Dynamics, Term
-from bench.solvers.score import score
 from bench.transforms.profiles import find_profiles
 from bench.transforms.root import Root
 from bench.transforms.scaling import error_units
@@ -127,7 +126,7 @@ def _graph_model(
     model = Model(Dynamics(design.prior.terms), np.zeros(1), (graph_model.parameters,))
     attempt = Attempt(Member(standardiser, model, model.parameters[0], math.inf), fold, scores, unit, design)
     for step in range(4 if whole and not design.refined else 2):
-        improved = graph_model.improved(score(attempt.posterior.of_scores.smoother()))
+        improved = graph_model.improved(attempt.posterior.of_scores.smoother().score())
         enough = len(fold.kept) >= _ENOUGH_PER_VERTEX * network.n
         graph_model = improved if whole and enough else replace(improved, gain=graph_model.gain)
         if whole and step == 0:

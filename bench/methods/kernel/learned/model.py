@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bench.arrays import groups
 from bench.samples import Floats, Ints, Samples
 from bench.solvers.dynamics import Dynamics, Process
-from bench.solvers.kalman import Smoother, Timeline
+from bench.solvers.smoothers import AnySmoother, smoother_for
 
 #: A window's posterior also sees this many samples per vertex beyond each of its ends.
 _MARGIN = 40
 #: Rounding in single precision is a thousand times smaller than noise of this share of the variance.
 _SINGLE_NOISE = 2e-4
+#: Samples x states, up to which the smoothers of all anchors are kept. Each entry takes about 20 bytes.
+_MOST_KEPT = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,16 +25,17 @@ class Parameters:
     covariance: Floats
     noise: Floats
 
-    def smoother(self, dynamics: Dynamics, ordered: Samples, *, single_precision: bool = False) -> Smoother:
-        """Single precision is twice as fast, and is used only if the noise is large enough for it."""
+    def smoother(
+        self, dynamics: Dynamics, ordered: Samples, *, single_precision: bool = False
+    ) -> AnySmoother:
+        """Single precision is used only if the noise is large enough for it."""
         shape = (len(dynamics.terms), len(self.noise))
         process = Process(dynamics, self.covariance.reshape(*shape, *shape))
         noise = self.noise[ordered.vertex]
         if not len(ordered):  # A sample that says nothing leaves the prior.
             ordered, noise = Samples([0], [0.0], [0.0]), np.array([1e30])
         single = single_precision and bool((self.noise > _SINGLE_NOISE * process.variance).all())
-        timeline = Timeline(dynamics, ordered, len(self.noise), np.float32 if single else np.float64)
-        return Smoother(process, timeline, noise)
+        return smoother_for(process, ordered, noise, single)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +49,18 @@ class Model:
     def shares(self, time: Floats) -> Iterator[tuple[int, Ints, Floats]]:
         """Each anchor that bears on some of these times, with their positions and its share in them."""
         position = np.interp(time, self.anchors, np.arange(len(self.anchors)))
-        for anchor in range(len(self.anchors)):
-            share = 1 - np.abs(position - anchor)
-            if (share > 0).any():
-                yield anchor, np.flatnonzero(share > 0), share[share > 0]
+        before = position.astype(np.int64)
+        anchors, shares = np.append(before, before + 1), np.append(1 - (position - before), position - before)
+        entries = np.flatnonzero(shares > 0)
+        for anchor, own in groups(anchors[entries]):
+            yield anchor, entries[own] % len(time), shares[entries[own]]
 
     def window(self, anchor: int, ordered: Samples) -> Samples:
         """The samples from the anchor before to the anchor after, and a margin."""
         n = len(self.parameters[0].noise)
-        edges = np.searchsorted(ordered.time, np.concatenate([[-np.inf], self.anchors, [np.inf]]))
-        rows = slice(max(edges[anchor] - _MARGIN * n, 0), edges[anchor + 2] + _MARGIN * n)
-        return ordered[rows]
+        edges = np.concatenate([[-np.inf], self.anchors, [np.inf]])
+        first, last = np.searchsorted(ordered.time, edges[[anchor, anchor + 2]])
+        return ordered[max(first - _MARGIN * n, 0) : last + _MARGIN * n]
 
     def noise(self, vertex: Ints, time: Floats) -> Floats:
         noise = np.zeros(len(vertex))
@@ -69,26 +74,28 @@ class Conditioned:
 
     def __init__(self, model: Model, ordered: Samples, *, single_precision: bool = False) -> None:
         self.model, self._ordered, self._single_precision = model, ordered, single_precision
-        self._smoothers: dict[int, Smoother] = {}
+        self._smoothers: dict[int, AnySmoother] = {}
 
-    def smoother(self, anchor: int = 0) -> Smoother:
+    def smoother(self, anchor: int = 0) -> AnySmoother:
         if anchor not in self._smoothers:
+            if (
+                len(self._ordered) * self.model.dynamics.size * len(self.model.parameters[0].noise)
+                > _MOST_KEPT
+            ):
+                self._smoothers.clear()
             window = self.model.window(anchor, self._ordered)
             self._smoothers[anchor] = self.model.parameters[anchor].smoother(
                 self.model.dynamics, window, single_precision=self._single_precision
             )
         return self._smoothers[anchor]
 
-    def mean(self, vertex: Ints, time: Floats) -> Floats:
-        mean = np.zeros(len(vertex))
-        for anchor, rows, share in self.model.shares(time):
-            mean[rows] += share * self.smoother(anchor).mean(vertex[rows], time[rows])
-        return mean
-
-    def variance(self, vertex: Ints, time: Floats) -> Floats:
-        variance = np.zeros(len(vertex))
+    def moments(self, vertex: Ints, time: Floats, with_variance: bool) -> tuple[Floats, Floats]:
+        """The signal's mean, and its variance, which is 0 unless it is wanted."""
+        mean, variance = np.zeros((2, len(vertex)))
         for anchor, rows, share in self.model.shares(time):
             smoother = self.smoother(anchor)
-            left = smoother.process.variance[vertex[rows]] - smoother.explained(vertex[rows], time[rows])
-            variance[rows] += share * np.maximum(left, 0.0)
-        return variance
+            mean[rows] += share * smoother.mean(vertex[rows], time[rows])
+            if with_variance:
+                left = smoother.process.variance[vertex[rows]] - smoother.explained(vertex[rows], time[rows])
+                variance[rows] += share * np.maximum(left, 0.0)
+        return mean, variance

@@ -57,10 +57,10 @@ class MemberPosterior:
     def prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
         """In the data's units, and not calibrated."""
         at = self.clock(time)
-        scores = Prediction.without_variance(self.of_scores.mean(vertex, at))
+        mean, variance = self.of_scores.moments(vertex, at, with_variance)
+        scores = Prediction.without_variance(mean)
         if with_variance:
-            variance, noise = self.of_scores.variance(vertex, at), self.member.model.noise(vertex, at)
-            scores = Prediction(scores.mean, variance, noise)
+            scores = Prediction(mean, variance, self.member.model.noise(vertex, at))
         return self.member.standardiser.chain.inverse(vertex, time, scores)
 
 

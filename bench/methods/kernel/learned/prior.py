@@ -6,14 +6,12 @@ It is fitted by the likelihood of many small patches of samples, at a cost that 
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 
 from bench.samples import Floats, Ints, Samples, grid_step, typical_gap
 from bench.solvers.dynamics import Dynamics, Term
-from bench.solvers.linalg import whitener
 
 #: Enough samples to show several time scales, and few enough that a patch's Cholesky factor costs little.
 _PATCH_SIZE = 80
@@ -57,14 +55,8 @@ class Patches:
         closeness = np.abs(basis).sum(axis=0)
         self.rows = rows = np.array([_patch(ordered, closeness, size, i, rng) for i in range(count)])
         vertex, ticks = ordered.vertex[rows], np.round((ordered.time[rows] - ordered.time[0]) / self.tick)
-        lags, lag = np.unique(np.abs(ticks[:, :, None] - ticks[:, None, :]), return_inverse=True)
-        pair = np.maximum(vertex[:, :, None], vertex[:, None, :]) * len(closeness)
-        pairs, pair = np.unique(
-            pair + np.minimum(vertex[:, :, None], vertex[:, None, :]), return_inverse=True
-        )
-        # The kernel is evaluated once for each distinct lag and pair of vertices.
-        entries, self._entry = np.unique(lag * len(pairs) + pair, return_inverse=True)
-        self._lag, self._pair = np.divmod(entries, len(pairs))
+        lags, self._lag = _distinct(np.abs(ticks[:, :, None] - ticks[:, None, :]))
+        pairs, self._pair = _distinct(vertex[:, :, None] * len(closeness) + vertex[:, None, :])
         self._lags, self._basis = lags * self.tick, basis.reshape(len(basis), -1)[:, pairs]
         self._value = ordered.value[rows]
 
@@ -119,20 +111,17 @@ class Patches:
             float(result.fun),
         )
 
-    def _loss(self, temporal: Floats, spatial: Floats, noise: float) -> tuple[float, Any, Any, float]:
+    def _loss(self, temporal: Floats, spatial: Floats, noise: float) -> tuple[float, Floats, Floats, float]:
         """The negative log likelihood, and its gradient in each argument."""
-        in_time, on_graph = temporal.take(self._lag, axis=1), spatial.take(self._pair, axis=1)
-        covariance = np.einsum("ke,ke->e", in_time, on_graph).take(self._entry)
-        np.einsum("pii->pi", covariance)[:] += noise
-        white = np.array([whitener(matrix) for matrix in covariance])
-        error = white @ self._value[:, :, None]
-        loss = 0.5 * np.sum(error**2) - np.log(np.einsum("pii->pi", white)).sum()
-        coefficients = white.transpose(0, 2, 1) @ error
-        slope = white.transpose(0, 2, 1) @ white - coefficients * coefficients.transpose(0, 2, 1)
-        by_entry = np.bincount(self._entry.ravel(), slope.ravel()) / 2
-        by_time = np.array([np.bincount(self._lag, by_entry * factor) for factor in on_graph])
-        by_graph = np.array([np.bincount(self._pair, by_entry * factor) for factor in in_time])
-        return float(loss), by_time, by_graph, float(np.einsum("pii->", slope)) / 2
+        from bench.solvers.patch_likelihood import loss_and_gradients  # Numba takes a while to load.
+
+        return loss_and_gradients(temporal, spatial, noise, self._lag, self._pair, self._value)
+
+
+def _distinct(table: np.ndarray) -> tuple[np.ndarray, Ints]:
+    """Its distinct entries, and for each entry its place among them."""
+    entries, place = np.unique(table, return_inverse=True)
+    return entries, place.astype(np.uint32)
 
 
 def _patch(ordered: Samples, closeness: Floats, size: int, number: int, rng: np.random.Generator) -> Ints:

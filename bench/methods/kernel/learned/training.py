@@ -15,7 +15,6 @@ from bench.methods.kernel.learned.posterior import Member, MemberPosterior, held
 from bench.methods.kernel.learned.updates import improve_unstructured
 from bench.network import Network
 from bench.samples import Samples, concatenate
-from bench.solvers.score import score
 from bench.transforms.root import Root
 from bench.tuning.calibration import calibrate
 from bench.tuning.folds import few_blackouts
@@ -120,7 +119,7 @@ def _drifting_model(attempt: Attempt) -> Model:
     if len(anchors) < 2:
         return attempt.member.model
     stretches = np.split(np.arange(len(kept)), np.searchsorted(kept.time, anchors[1:-1]))
-    scores = [score(overall.smoother(dynamics, kept[rows], single_precision=True)) for rows in stretches]
+    scores = [overall.smoother(dynamics, kept[rows], single_precision=True).score() for rows in stretches]
     around = [scores[0], *(before + after for before, after in pairwise(scores)), scores[-1]]
     local = [improve_unstructured(overall, overall, _DRIFT_STRENGTH, one, _DRIFT_STRIDE) for one in around]
     # Well beyond the training samples, the overall covariance is the better guess.
