@@ -46,8 +46,7 @@ def _loops(
     for p in range(len(value)):
         for i in range(size):
             for j in range(i + 1):
-                when, where = lag[p, i, j], pair[p, i, j]
-                total = 0.0
+                when, where, total = lag[p, i, j], pair[p, i, j], 0.0
                 for term in range(_TERMS):
                     total += temporal[when, term] * spatial[where, term]
                 matrix[i, j] = matrix[j, i] = total
@@ -56,12 +55,12 @@ def _loops(
         matrix[size, size] = 0.0
 
         log_determinant = _sweep(matrix)
-        loss += (log_determinant - matrix[size, size]) / 2
+        loss += (log_determinant - float(matrix[size, size])) / 2
         for i in range(size):
             for j in range(i + 1):
                 slope = -(matrix[i, j] + matrix[size, i] * matrix[size, j])
                 if i == j:
-                    slope *= 0.5
+                    slope /= 2
                     by_noise += slope
                 when, where = lag[p, i, j], pair[p, i, j]
                 for term in range(_TERMS):
