@@ -2,6 +2,7 @@
 
 import copy
 import logging
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from bench.imputer import Imputer, OnlineImputer
 from bench.methods.auto.comparison import Makers
 from bench.methods.auto.ensemble import Ensemble
 from bench.methods.base import PredictingImputer, ask, retune
+from bench.methods.draws.method import DrawingImputer
 from bench.methods.transformed import Transformed
 from bench.network import Network
 from bench.prediction import Prediction, joined
@@ -37,6 +39,11 @@ class Named(Ensemble):
 
     def _makers(self, train: Samples, network: Network, n_folds: int) -> Makers:
         return {self._anchor: lambda: in_users_units(build_method(self._anchor, self.seed))}
+
+    def _drawing_member(self) -> DrawingImputer:
+        wrapper: Any = self._members[self._anchor]
+        inner = wrapper.method._method
+        return inner if isinstance(inner, DrawingImputer) else super()._drawing_member()
 
     def _ask(self, member: Imputer, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
         if with_variance and self._own_error_bars and member.provides_std:

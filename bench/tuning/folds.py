@@ -114,6 +114,14 @@ def teaching_folds(
     return hold_out(samples, n_vertices, seed + 1, plan, asked=asked).folds
 
 
+def rehearsal_folds(samples: Samples, n_vertices: int, seed: int, asked: Places | None) -> list[Fold]:
+    """To calibrate draws. The mean of a skewed series is told by few readings, so most are hidden once."""
+    plan = Plan(
+        share=0.125, most_folds=8, enough_errors=40_000, enough_gaps=400, fewest_outages=1, silence=False
+    )
+    return hold_out(samples, n_vertices, seed + 2, plan, asked=asked).folds
+
+
 def few_blackouts(folds: list[Fold]) -> bool:
     """Whether the held-out samples are mostly blackouts, too few to calibrate on. Vertices err together."""
     alone = [fold.held.time[~np.isin(fold.held.time, fold.kept.time)] for fold in folds]

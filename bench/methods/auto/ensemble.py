@@ -1,5 +1,6 @@
 """Hold out, tune, weigh, and tune again. `auto` does it for several methods, and `bench.impute` for one."""
 
+import copy
 import math
 from abc import abstractmethod
 from collections.abc import Callable
@@ -7,9 +8,10 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from numpy.random import Generator
 
 from bench.errors import ConvergenceError, UnsupportedError
 from bench.graphs import Adjacency
@@ -30,7 +32,8 @@ from bench.methods.auto.review import better_blend, is_another_period
 from bench.methods.auto.second_stage import SecondStage
 from bench.methods.auto.teaching import can_be_judged, teach
 from bench.methods.auto.validation import HeldOutSamples, Validation, summary
-from bench.methods.base import PredictingImputer, ask, retune
+from bench.methods.base import ask, retune
+from bench.methods.draws.method import DrawingImputer
 from bench.nearest import times_around
 from bench.network import Network
 from bench.prediction import Prediction
@@ -46,11 +49,13 @@ FEWEST_COMPARED = 10
 #: A held-out gap of this share of the span stands for a dead sensor's. With this many errors in such gaps,
 #: they get weights of their own.
 _LONG_GAP, _ENOUGH_IN_LONG_GAPS = 0.08, 50
+#: In draws, as a multiple of the anchor's. The blend is no worse than that, whatever another member fears.
+_MOST_VARIANCE = 2.0
 #: The settings that a benchmark gives a method that trains.
 _TRAINING = ("trainer", "callbacks", "log_metrics", "cache_dir")
 
 
-class Ensemble(PredictingImputer):
+class Ensemble(DrawingImputer):
     """A weighted mean of some members, with error bars and an expected error from held-out samples.
 
     The first member is the anchor. It answers wherever the others could not be compared or cannot serve, and
@@ -297,6 +302,35 @@ class Ensemble(PredictingImputer):
                 prediction.mean, self._variance_from_errors(vertex, time, answers.row)
             )
         return prediction
+
+    def _drawing_member(self) -> DrawingImputer:
+        """The anchor, whose errors go together as the blend's are taken to."""
+        if not isinstance(anchor := self._members.get(self._anchor), DrawingImputer):
+            raise UnsupportedError(f"draws need {self._anchor}, which could not serve these samples")
+        return anchor
+
+    def _centre(self, vertex: Ints, time: Floats) -> Prediction:
+        own, anchor = (
+            ask(self, vertex, time, True),
+            ask(next(iter(self._members.values())), vertex, time, True),
+        )
+        return Prediction.of_readings(own.mean, np.fmin(own.variance, _MOST_VARIANCE * anchor.variance))
+
+    def _given(self) -> tuple[Samples, Network]:
+        return self._mixture.observed, self._mixture.network
+
+    def _errors(self, vertex: Ints, time: Floats, count: int, rng: Generator) -> Floats:
+        return self._drawing_member()._errors(vertex, time, count, rng)
+
+    def _without(self, hidden: Samples) -> Self:
+        members = {self._drawing_member(), *self._members.values()}
+        stand_ins = {id(one): one._without(hidden) for one in members if hasattr(one, "_without")}
+        twin = copy.deepcopy(self, stand_ins)
+        twin._tuned = True  # Or `fit` would choose anew, as it did if `tune` was never called.
+        return twin
+
+    def _optimism(self) -> float:
+        return self._drawing_member()._optimism()
 
     def _in_gaps(self, row: Ints, vertex: Ints, time: Floats) -> Bools:
         """The places that are like those that the second stage learned from."""

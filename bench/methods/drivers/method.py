@@ -1,5 +1,6 @@
 """Predict a gappy series from the other series, and from their memory over many time scales."""
 
+import copy
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -52,6 +53,8 @@ class Drivers(SavableImputer):
     """
 
     _kind = "drivers"
+    #: Each series' request, if they are not to follow the samples of `fit`.
+    _requests: "list[_Request] | None" = None
 
     def __init__(self, nonlinear: int = 12) -> None:
         require_count("nonlinear", nonlinear, low=0)
@@ -99,7 +102,15 @@ class Drivers(SavableImputer):
         self._gap_shares = describe_gaps(self._observed, n).by_vertex
         self._conditioned: dict[int, tuple[SeriesModel, tuple[Floats, Floats]]] = {}
 
+    def _without(self, hidden: Samples) -> Self:
+        """For `DrawingImputer`. It keeps its models: at a reading, the fold that left it out answers."""
+        twin = copy.copy(self)
+        twin._requests = [self._request(v) for v in range(self._network.n)]
+        return twin
+
     def _request(self, v: int) -> "_Request":
+        if self._requests is not None:
+            return self._requests[v]
         rank, share = np.argsort(-self._gap_shares, kind="stable").tolist().index(v), self._gap_shares[v]
         nonlinear = rank < self._most_nonlinear and share >= _LEAST_SHARE
         unusable = _lost_together(self._record, v) | ~self._record.seen.any(axis=0)

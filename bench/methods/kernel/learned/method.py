@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
+from numpy.random import Generator
 
 from bench.errors import InputError, TooLargeError, require_memory
 from bench.graphs import Adjacency
-from bench.methods.kernel.learned import storage
+from bench.methods.draws.method import DrawingImputer
+from bench.methods.kernel.learned import errors, storage
 from bench.methods.kernel.learned.attempt import Design
 from bench.methods.kernel.learned.part import FittedPart, Part
 from bench.methods.kernel.learned.partition import partition
@@ -28,7 +31,7 @@ MAX_VERTICES = 200_000
 _BYTES_PER_VERTEX, _BYTES_PER_SAMPLE = 30_000.0, 200.0
 
 
-class KRRLearned(SavableImputer):
+class KRRLearned(DrawingImputer, SavableImputer):
     """A Gaussian process whose mean, time scales and covariances between vertices are all learned.
 
     The model is g(y) = profile_v(t) + level_v + sum_c f_c(v, t) + noise_v. g is a square root or nothing.
@@ -145,13 +148,17 @@ class KRRLearned(SavableImputer):
         with one_thread():
             return self._whole.prediction(vertex, time, with_variance)
 
-    def _blended(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
+    def _asked(self, vertex: Ints) -> list[tuple[int, Ints, Ints]]:
+        """Each part that has a share in some of these vertices, with their positions and its own numbers."""
         cores = [part.vertices[part.share > 0] for part in self._parts]
-        asked = [
+        return [
             (i, rows, np.searchsorted(self._parts[i].vertices, vertex[rows]))
             for i, rows in enumerate(_rows_of(vertex, cores, self._size))
             if len(rows)
         ]
+
+    def _blended(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
+        asked = self._asked(vertex)
         jobs = ((self._fitted_arguments(i), local, time[rows], with_variance) for i, rows, local in asked)
         mean, signal_variance, noise_variance = np.zeros((3, len(vertex)))
         with progress("krr_learned: estimates", len(asked)) as advance:
@@ -162,6 +169,34 @@ class KRRLearned(SavableImputer):
                 noise_variance[rows] += share * part.noise_variance
                 advance(1)
         return Prediction(mean, signal_variance, noise_variance)
+
+    def _given(self) -> tuple[Samples, Network]:
+        return self._observed, self._network
+
+    def _errors(self, vertex: Ints, time: Floats, count: int, rng: Generator) -> Floats:
+        drawn = np.zeros((len(vertex), count))
+        with one_thread():
+            for i, rows, local in self._asked(vertex):
+                fitted = self._whole or FittedPart(*self._fitted_arguments(i))
+                weight = np.sqrt(self._parts[i].share[local])  # The parts are drawn independently.
+                drawn[rows] += weight[:, None] * errors.drawn_errors(fitted, local, time[rows], count, rng)
+        return drawn
+
+    def _without(self, hidden: Samples) -> Self:
+        twin, own = copy.copy(self), _samples_of(hidden, [part.vertices for part in self._parts], self._size)
+        twin._tuned = True
+        twin._parts = tuple(
+            errors.part_without(part, self._network.subset(part.vertices), samples)
+            for part, samples in zip(self._parts, own, strict=True)
+        )
+        return twin
+
+    def _optimism(self) -> float:
+        part = max(self._parts, key=lambda one: len(one.train))
+        if not np.isin(self._observed.time, part.train.time).any():
+            return 1.0
+        with one_thread():
+            return errors.optimism(part, self._network.subset(part.vertices), self.seed)
 
 
 def _rows_of(vertex: Ints, sets: list[Ints], n: int) -> Iterator[Ints]:

@@ -66,7 +66,7 @@ class FittedPart:
     def prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
         root = self._part.learned.members[0].standardiser.root
         needs_mean = self._network.metadata.loss == SQUARED and bool(root.shift[vertex].any())
-        prediction = mean_prediction(self._posteriors, vertex, time, with_variance or needs_mean)
+        prediction = mean_prediction(self.posteriors, vertex, time, with_variance or needs_mean)
         if not (with_variance or needs_mean):
             return prediction
         kinds, which = np.unique(self._kinds(vertex, time), return_inverse=True)
@@ -83,7 +83,7 @@ class FittedPart:
         ]
 
     @cached_property
-    def _posteriors(self) -> list[MemberPosterior]:
+    def posteriors(self) -> list[MemberPosterior]:
         single = self._part.learned.single_precision
         return [MemberPosterior.given(one, self._observed, single_precision=single) for one in self._members]
 

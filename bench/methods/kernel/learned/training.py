@@ -18,7 +18,7 @@ from bench.samples import Samples, concatenate
 from bench.transforms.root import Root
 from bench.tuning.calibration import calibrate
 from bench.tuning.folds import few_blackouts
-from bench.tuning.holdout import Fold, Plan, hold_out
+from bench.tuning.holdout import Fold, HoldOut, Plan, hold_out
 from bench.tuning.windows import TimeWindows, learns_in_fit
 
 _DRIFT_STRENGTH, _DRIFT_STRIDE = 100.0, 1.4
@@ -58,7 +58,7 @@ def learn(
 ) -> tuple[Learned, list[Design]]:
     """The models, and the designs that they came from. Given designs, it looks for no others."""
     n = network.n
-    held_out = hold_out(ordered, n, seed, Plan(share=0.12 if len(ordered) < 100_000 else 0.06))
+    held_out = learning_hold_out(ordered, n, seed)
     split = held_out.folds[0] if held_out.masks else Fold(ordered, ordered)
     chosen = choose(split, held_out, network, root, seed, designs, report)
     validated, members = [], []
@@ -78,6 +78,11 @@ def learn(
         single_precision=n >= _SINGLE_PRECISION_VERTICES,
     )
     return learned, [candidate.design for candidate in chosen]
+
+
+def learning_hold_out(ordered: Samples, n: int, seed: int) -> HoldOut:
+    """Its one fold judges each stage, and gives the variance factor."""
+    return hold_out(ordered, n, seed, Plan(share=0.12 if len(ordered) < 100_000 else 0.06))
 
 
 def _refined(best: Attempt, n: int, report: Callable[[float], object]) -> Attempt:
