@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from numpy.random import Generator
 
 from bench.arrays import groups
@@ -14,7 +13,7 @@ from bench.methods.draws.dependence import Dependence
 from bench.methods.draws.marginals import ErrorModel, Marginals
 from bench.methods.draws.pools import Ranges, pools_of
 from bench.network import Network
-from bench.samples import Floats, Ints, Samples
+from bench.samples import Floats, Ints, Samples, typical_gap
 from bench.tuning.calibration import Errors, calibrate
 
 #: More of a pool's cells than this would hardly sharpen its `Dependence`, and only slow it.
@@ -68,5 +67,8 @@ class Calibration:
 
 def _paces(ordered: Samples, n: int) -> Floats:
     """A series with fewer than two readings takes that of all."""
-    intervals = pd.Series(ordered.time).groupby(ordered.vertex).diff()
-    return intervals.groupby(ordered.vertex).median().reindex(range(n)).fillna(intervals.median()).to_numpy()
+    pace = np.full(n, typical_gap(ordered))
+    for vertex, rows in groups(ordered.vertex):
+        if len(rows) > 1:
+            pace[vertex] = typical_gap(ordered[rows])
+    return pace

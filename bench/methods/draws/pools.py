@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from bench.arrays import group_means, groups, vertex_moments
 from bench.methods.draws.cells import Cells
@@ -44,7 +43,7 @@ class Ranges:
         vertex, value, n = observed.vertex, observed.value, network.n
         count, level, variance = vertex_moments(vertex, value, n)
         scale = np.sqrt(np.where(variance > 0, variance, 1.0))
-        lowest, highest = pd.Series(value).groupby(vertex).agg(["min", "max"]).reindex(range(n)).to_numpy().T
+        lowest, highest = _least(vertex, value, n), -_least(vertex, -value, n)
 
         def resting_share(end: Floats) -> Floats:
             share = group_means(vertex, value == end[vertex], n)
@@ -59,7 +58,7 @@ class Ranges:
             low=np.select([dry_share > 0, positive], [lowest, 0.0], -np.inf),
             high=np.where(resting_share(highest) > 0, highest, np.inf),
             dry_share=dry_share * (variance > 0),
-            least_wet=np.array(pd.Series(value[wet]).groupby(vertex[wet]).min().reindex(range(n))),
+            least_wet=_least(vertex[wet], value[wet], n),
         )
         ranges._lend_to_silent(count == 0, network.variable)
         return ranges
@@ -72,6 +71,13 @@ class Ranges:
                 resting = others[self.dry_share[others] > 0]
                 for array in vars(self).values() if len(resting) >= _NEARLY_ALL * len(others) else ():
                     array[takers] = np.quantile(array[resting], 0.5, method="lower")
+
+
+def _least(vertex: Ints, value: Floats, n: int) -> Floats:
+    """(N,), and NaN at a vertex that has no value."""
+    least = np.full(n, np.nan)
+    np.fmin.at(least, vertex, value)
+    return least
 
 
 def pools_of(ranges: Ranges, held: Cells, network: Network) -> Ints:
