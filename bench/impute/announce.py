@@ -9,7 +9,7 @@ import numpy as np
 from bench.arrays import groups, vertex_moments
 from bench.metadata import Metadata
 from bench.methods.auto.ensemble import Ensemble
-from bench.samples import Ints, Samples
+from bench.samples import Bools, Ints, Samples
 from bench.tables.words import quoted
 
 log = logging.getLogger("bench.impute")
@@ -28,17 +28,19 @@ class _Error:
 
 
 def announce(
-    method: Ensemble, train: Samples, names: Sequence[str], metadata: Metadata, series: Ints
+    method: Ensemble, train: Samples, names: Sequence[str], metadata: Metadata, series: Ints, untested: Bools
 ) -> None:
     """`series` is the table's series for each of the method's vertices.
 
     `names` and `metadata` are the table's. Only the series of one named variable are known to share a unit.
+    The errors of the table's `untested` series say nothing about their gaps, and are left out.
     """
     details, validation = method.details(), method.validation
     if not details.get("held_out"):
         log.warning("%s", method.summary())
-    if validation is None:
+    if validation is None or not len(tested := np.flatnonzero(~untested[series[validation.vertex]])):
         return
+    validation = validation[tested]
     label, what = series, "series"
     if metadata.variable is not None:
         names, label, what = metadata.variable_names, metadata.variable[series], "variable"
@@ -47,7 +49,7 @@ def announce(
         own = validation[rows]
         spread = np.sqrt(np.average(variance[own.vertex], weights=own.weight))
         errors.append(_Error(quoted(names[i]), own.mae, own.rmse, own.rmse / spread if spread else 0.0))
-    heading = f"expected error in own units, on {details['held_out']:,} readings hidden in gaps like yours:"
+    heading = f"expected error in own units, on {len(tested):,} readings hidden in gaps like yours:"
     log.info("%s", "\n".join([heading, *_table(errors, what)]))
 
 

@@ -44,6 +44,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--upper", type=Path, metavar="FILE", help="the same with their upper ends")
     add("--flags", type=Path, metavar="FILE", help="the same with 1 in each filled cell, and 0 at a reading")
     add("--save-model", type=Path, metavar="FILE", help="what was learned, for --model")
+    add("--report", type=Path, metavar="FILE", help="an offline .html page on which to check the fill")
     add("--plot", type=Path, metavar="FILE", help="a picture of the most-filled sensors: .png, .svg or .pdf")
 
     add = parser.add_argument_group("the graph (default: from the correlations between sensors)").add_argument

@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.addHandler(terminal)
     log.setLevel(logging.INFO)
     try:
-        _run(arguments)
+        _run(arguments, terminal.records)
     except (BenchError, OSError) as error:
         log.error("%s", error)
         return 1
@@ -61,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(arguments: argparse.Namespace) -> None:
+def _run(arguments: argparse.Namespace, said: Sequence[logging.LogRecord]) -> None:
     from bench.impute.inputs import Inputs, gather
     from bench.impute.job import fill
     from bench.impute.outputs import Outputs
@@ -71,14 +71,16 @@ def _run(arguments: argparse.Namespace) -> None:
     from bench.tables.series.cubes import Cube
 
     given: dict[str, Any] = vars(arguments)
-    with_std = any(given[name] for name in ("std", "lower", "upper", "plot"))
+    with_std = any(given[name] for name in ("std", "lower", "upper", "plot", "report"))
     options = ReadOptions(**{field.name: given[field.name] for field in fields(ReadOptions)})
     request = Request(**{field.name: given.get(field.name, with_std) for field in fields(Request)})
     tables = {"filled": arguments.output} | {
         name: given[name] for name in ("std", "lower", "upper", "flags") if given[name]
     }
     beside = [given[name] for name in ("coords", "edges", "at", "model") if given[name]]
-    outputs = Outputs(tables, arguments.plot, arguments.save_model, [*arguments.input, *beside])
+    outputs = Outputs(
+        tables, arguments.plot, arguments.save_model, [*arguments.input, *beside], arguments.report
+    )
     outputs.check_paths()
     dataset = None
     if any(map(is_netcdf, arguments.input)):
@@ -102,5 +104,5 @@ def _run(arguments: argparse.Namespace) -> None:
     inputs.report()
     outputs.warn_of_format(inputs.target)
     filling = fill(inputs, request, keep_model=bool(arguments.save_model))
-    outputs.write(filling, cube)
     filling.warn_if_idle()
+    outputs.write(filling, cube, said)

@@ -45,12 +45,10 @@ class Filling:
     std: Floats | None
     possible: Possible
     model: FillModel | None
-    #: The flags that would have the likely codes for gaps filled.
-    code_flags: list[str]
+    screening: Screening
     #: The gaps for which there is no evidence. They stay empty, or with `fill_all` hold guesses.
     untested: Bools
-    #: The `Fault` that each reading is suspected of, or 0; and which suspects were taken for gaps.
-    fault: Ints
+    #: The suspect readings that were taken for gaps.
     replaced: Bools
 
     def summary(self) -> str:
@@ -70,8 +68,8 @@ class Filling:
         gaps = np.isnan(self.target.values) & ~self.target.of_cells("fixed")
         if self.estimated.any() or gaps.any():
             return
-        if self.code_flags:
-            why = f"no cell is blank, but some look like codes for gaps; give {' '.join(self.code_flags)}"
+        if flags := self.screening.code_flags:
+            why = f"no cell is blank, but some look like codes for gaps; give {' '.join(flags)}"
         elif self.target is self.source:
             why = "the table has no gaps; --step adds the times that have no row"
         else:
@@ -112,8 +110,8 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
     earlier = None if model is None else np.where(vertex_of < 0, "", model.kinds[vertex_of])
     possible = assume(source, samples, named, request, earlier)
     values = _known_values(source, target, request)
-    fault = screening.faults_at(target.vertex, target.time)
-    replaced = (fault > 0) & ~np.isnan(values) & ~target.of_cells("fixed") & request.replace_suspects
+    replaced = request.replace_suspects & ~np.isnan(values) & ~target.of_cells("fixed")
+    replaced[replaced] = screening.faults_at(target.vertex[replaced], target.time[replaced]) > 0
     values[replaced] = np.nan
     known = samples if request.replace_suspects else source.samples
     wanted = _wanted(source, target, known, values, request) & (vertex_of >= 0)[target.vertex]
@@ -122,9 +120,7 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
     wanted &= ~guesses | request.fill_all
     _warn_beyond_bounds(source, samples, request)
     std = np.where(np.isnan(values), np.nan, 0.0) if request.with_std else None
-    filling = Filling(
-        source, target, values, wanted, std, possible, model, screening.code_flags, guesses, fault, replaced
-    )
+    filling = Filling(source, target, values, wanted, std, possible, model, screening, guesses, replaced)
     if not (wanted.any() or keep_model):
         return filling
     for line in possible.describe(source.names):
@@ -137,7 +133,9 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
     if model is None:
         series, is_gap = np.argsort(vertex_of)[np.count_nonzero(vertex_of < 0) :], wanted & np.isnan(values)
         gaps = vertex_of[target.vertex[is_gap]], target.time[is_gap]
-        model = learn(source, samples, gaps, inputs.network, possible.kind, series, request)
+        only_guesses = np.isin(np.arange(len(vertex_of)), target.vertex[guesses])
+        only_guesses[target.vertex[is_gap & ~guesses]] = False
+        model = learn(source, samples, gaps, inputs.network, possible.kind, series, request, only_guesses)
     model.fit(samples)
     if not wanted.any():
         return replace(filling, model=model)

@@ -22,7 +22,7 @@ from bench.methods.auto.ensemble import FEWEST_COMPARED, Ensemble
 from bench.methods.base import ask
 from bench.network import Network
 from bench.prediction import Prediction
-from bench.samples import Floats, Ints, Places, Samples
+from bench.samples import Bools, Floats, Ints, Places, Samples
 from bench.tables import Readings, TableNetwork
 from bench.tables.words import listed
 from bench.transforms.base import Chain, Fitter
@@ -129,8 +129,12 @@ def learn(
     kinds: np.ndarray,
     series: Ints,
     request: Request,
+    untested: Bools,
 ) -> FillModel:
-    """Tune on the samples, to fill the gaps. The vertices of both number these `series` of the table."""
+    """Tune on the samples, to fill the gaps. The vertices of both number these `series` of the table.
+
+    `untested` marks the table's series whose gaps are all without evidence.
+    """
     kinds, origin = kinds[series], float(samples.time.min())
     samples, extent = Samples(samples.vertex, samples.time - origin, samples.value), _extent(samples, kinds)
     few = len(samples) < FEWEST_COMPARED and not request.save_model
@@ -146,7 +150,7 @@ def learn(
         train, network, asked, draw_graph=table_network.graph is None and name != "linear"
     )
     source = series[Directions(kinds == "direction").source]
-    announce(method, train, readings.names, table_network.metadata, source)
+    announce(method, train, readings.names, table_network.metadata, source, untested)
 
     names, in_seconds = (
         [readings.labels.full_names[v] for v in series.tolist()],

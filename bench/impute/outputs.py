@@ -42,16 +42,19 @@ class Outputs:
     plot: Path | None
     model: Path | None
     inputs: Sequence[Path]
+    report: Path | None = None
 
     def check_paths(self) -> None:
-        self._check([path for path in (*self.tables.values(), self.plot, self.model) if path])
+        self._check([path for path in (*self.tables.values(), self.plot, self.report, self.model) if path])
         for path in self.tables.values():
             format_of(path)
-        for file in (self.plot, self.model):
+        for file in (self.plot, self.report, self.model):
             if file and file.is_dir():
                 raise InputError(f"{file} is a folder; give the name of a file to write")
         if self.plot and self.plot.suffix.lower() not in _PICTURES:
             raise InputError(f"--plot must end in one of {', '.join(_PICTURES)}")
+        if self.report and self.report.suffix.lower() not in (".html", ".htm"):
+            raise InputError("--report must end in .html")
 
     def _check(self, paths: list[Path]) -> None:
         for path in paths:
@@ -106,7 +109,8 @@ class Outputs:
         ):
             log.warning("Parquet has no place for %s row(s) of units, totals or notes", f"{lost:,}")
 
-    def write(self, filling: Filling, cube: Cube | None) -> None:
+    def write(self, filling: Filling, cube: Cube | None, said: Sequence[logging.LogRecord]) -> None:
+        """`said` is what has been logged, for the report."""
         columns = {"filled": filling.bounded(rounded(filling, filling.values)), "flags": filling.flags}
         if filling.std is not None:
             columns["std"] = significant(filling.std, 4)
@@ -122,6 +126,10 @@ class Outputs:
             from bench.impute.plot import plot_bytes
 
             contents[self.plot] = plot_bytes(filling, self.plot.suffix.lower()[1:])
+        if self.report:
+            from bench.impute.page.content import page_bytes
+
+            contents[self.report] = page_bytes(filling, said)
         with ExitStack() as stack:
             for path, content in contents.items():
                 stack.enter_context(atomic_path(path.expanduser())).write_bytes(content)
@@ -129,7 +137,10 @@ class Outputs:
                 filling.model.save(self.model.expanduser())
         written = [path for name, path in self.tables.items() if name in columns]
         log.info("%s", filling.summary())
-        log.info("wrote %s", ", ".join(str(path) for path in (*written, self.plot, self.model) if path))
+        log.info(
+            "wrote %s",
+            ", ".join(str(path) for path in (*written, self.plot, self.report, self.model) if path),
+        )
         if lacking := [str(path) for name, path in self.tables.items() if name not in columns]:
             raise BenchError(
                 f"the filled table is written, but not {', '.join(lacking)}: there are no error bars"

@@ -103,3 +103,11 @@ def test_a_saved_model_is_evidence_for_the_series_that_it_knows_well(tmp_path):
     thin = pair(twice)[0].assign(c=lambda frame: frame.b + 1)[:120]
     impute(thin.assign(b=pair(twice)[1][:120]), save_model=model)
     assert impute(thin, model=model).notna().sum().tolist() == [120, 120, 2]
+
+
+@pytest.mark.parametrize("flags", [[], ["--fill-all"]])
+def test_no_error_is_announced_for_gaps_that_were_not_tested(command, flags):
+    frame = pair(HOUR % 24 == 9)[0].rename_axis("time")
+    frame.assign(a=frame.a.mask(HOUR % 17 == 3)).to_csv("in.csv")
+    said = command("in.csv", *flags).said
+    assert "\n  'a' " in said and "\n  'b' " not in said

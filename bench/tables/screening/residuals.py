@@ -129,7 +129,7 @@ def _neighbours_at(series: Series, neighbours: Sequence[Series]) -> tuple[Floats
     One that is absent takes the others' mean. That mean a step earlier and a step later are terms too, since
     a front takes time to pass.
     """
-    table = np.array([one.at(series.time, _REACH * series.step) for one in neighbours])
+    table = np.array([one.at(series.time, _REACH * series.step) for one in neighbours], dtype=np.float32)
     table = table.reshape(-1, len(series.time))
     table = table[np.isnan(table).mean(axis=1) < 0.7]
     if len(table) >= FEWEST_TO_OUTVOTE:
@@ -142,16 +142,16 @@ def _neighbours_at(series: Series, neighbours: Sequence[Series]) -> tuple[Floats
 def _outvoted(table: Floats) -> Floats:
     """A neighbour that alone is far from the others is drawn to their mean, gradually, to add no jump."""
     mean, count = _mean_of_present(table)
-    apart = np.nan_to_num(np.abs(table - mean))
+    apart = np.fmax(np.abs(table - mean), 0)  # 0 where one is absent.
     second = np.where(apart < apart.max(axis=0), apart, 0).max(axis=0)
     allowed = np.maximum(_OUTVOTED * apart.mean(axis=1, keepdims=True), 1.5 * second) + 1e-12
     pull = (apart / allowed - 1).clip(0, 1) * (count >= FEWEST_TO_OUTVOTE)
-    return table - pull * (table - mean) * count / np.maximum(count - 1, 1)
+    return table - pull * (table - mean) * (count / np.maximum(count - 1, 1)).astype(table.dtype)
 
 
 def _mean_of_present(table: Floats) -> tuple[Floats, Ints]:
     count = len(table) - np.isnan(table).sum(axis=0)
-    return np.nansum(table, axis=0) / np.maximum(count, 1), count
+    return np.nansum(table, axis=0) / np.maximum(count, 1).astype(table.dtype), count
 
 
 def _harmonics(series: Series) -> Floats:

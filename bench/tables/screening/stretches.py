@@ -5,6 +5,7 @@ the likelihood-ratio test for an additive outlier in an autoregression (Fox 1972
 """
 
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 
@@ -124,8 +125,8 @@ def _makes_the_jumps(
 
 def _stands_out(value: Floats, start: int, stop: int, offset: float) -> bool:
     """The sound readings between two faults also begin and end with jumps."""
-    around = np.append(value[max(start - 5, 0) : start], value[stop : stop + 5])
-    return bool(np.quantile((value[start:stop] - np.median(around)) / offset, 0.25) > _SHARE)
+    around = median([*value[max(start - 5, 0) : start], *value[stop : stop + 5]])
+    return bool(np.count_nonzero((value[start:stop] - around) / offset > _SHARE) >= 0.75 * (stop - start))
 
 
 def _is_shared(series: Series, neighbours: Sequence[Series], start: int, stop: int, offset: float) -> bool:

@@ -1,0 +1,1 @@
+"""`--report`: one offline page on which to check a fill."""
