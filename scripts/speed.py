@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import contenders, jobs, peers, problems, summary
+from timing import contenders, job_data, jobs, peers, problems, summary
 
 from bench import BenchError
 from bench.files import write_atomically
@@ -73,13 +73,22 @@ PLAN = {
         ("samples", 3e4, ["ours_variance/bumps", "ours_variance/banded", "ours_variance"]),
     ],
 }
-#: These run once each, through `timing.jobs`, and are kept one by one. The size is the number of sensors.
+LEARNED, DEFAULT = ["release/python", "python"], ["release/default", "default"]
+FILLS = [*DEFAULT, "krr_learned", "regression", "trees", "mice"]
+#: These run once each, through `timing.jobs`, and are kept one by one. Sizes are as in `timing.job_data`.
 JOBS = {
-    "aqi36": [("aqi36_in_sample", 36, ["release", "head"])],
-    "seattle": [("seattle", 323, ["release", "head"])],
-    "pacific": [("pacific", 2261, ["gtrss", "krr_learned"])],
+    "readme": [("readme", 0, DEFAULT)],
+    "tharandt": [("tharandt", 9, [*LEARNED, *FILLS])],
+    "groundwater": [("groundwater", 6, FILLS)],
+    "molene": [("molene", 1000, FILLS)],
+    "series": [("series", 5e5, LEARNED)],
+    "decade": [("tharandt_decade", 9, ["python_std", "default"])],
+    "aqi36": [("aqi36_in_sample", 36, LEARNED)],
+    "seattle": [("seattle", 323, LEARNED)],
+    "pacific": [("pacific", 2261, ["gtrss", "release/krr_learned", "krr_learned"])],
     "world": [("world", 11252, ["krr_ggsp", "krr_learned", "default"])],
-    "sensors": [("sensors", n, ["head"]) for n in (1e3, 1e4, 1e5)],
+    "thousand": [("sensors_1000_steps", 1000, ["default"])],
+    "sensors": [("sensors", n, ["python_std"]) for n in (1e3, 1e4, 1e5)],
 }
 
 
@@ -167,9 +176,8 @@ def main() -> None:
         type=float,
         help="seconds allowed: by default 120 for a solver, 600 for a stream, 3600 for a job",
     )
-    tables = Path(os.environ.get("BENCH_DATA_DIR", ".")) / "large"
     parser.add_argument(
-        "--tables", type=Path, default=tables, help="the folder of the pacific and world tables"
+        "--tables", type=Path, default=job_data.LARGE, help="the folder of the pacific and world tables"
     )
     args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):

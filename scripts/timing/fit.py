@@ -1,8 +1,9 @@
 """Tune `KRRLearned`, fit it and predict, with whichever `bench` is on the path: python fit.py JOB ANSWER.
 
-The release runs this too, so it uses nothing newer unless the job has metadata and the method takes them.
+The release runs this too, so it uses nothing newer.
 """
 
+import dataclasses
 import pickle
 import sys
 import time
@@ -16,8 +17,8 @@ from bench.methods import KRRLearned
 
 def main(job_path: str, answer_path: str) -> None:
     job, method = pickle.loads(Path(job_path).read_bytes()), KRRLearned()
-    if hasattr(method, "metadata"):
-        method.metadata = bench.Metadata(**job["metadata"])
+    known = {field.name for field in dataclasses.fields(bench.Metadata)}
+    method.metadata = bench.Metadata(**{name: x for name, x in job["metadata"].items() if name in known})
     observed, started = bench.Samples(*job["observed"]), time.perf_counter()
     method.tune(observed, job["graph"])
     method.fit(observed, job["graph"])
