@@ -89,6 +89,10 @@ class Samples:
 
     def sorted(self) -> "Samples":
         """By time, then vertex, then value: the same for every order of the same samples."""
+        if self.time.ndim == 1:
+            elapsed = np.diff(self.time)
+            if ((elapsed > 0) | ((elapsed == 0) & (np.diff(self.vertex) > 0))).all():
+                return self
         return self[np.lexsort((self.value, self.vertex, *np.atleast_2d(self.time.T)[::-1]))]
 
 

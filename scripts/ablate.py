@@ -10,8 +10,9 @@ With `-o`, the errors are kept, and a later run resumes. The data need `BENCH_DA
 import argparse
 import math
 import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -24,9 +25,9 @@ import numpy as np
 import pandas as pd
 import validation_tasks
 
-from bench import BenchError, methods
+from bench import BenchError, Imputer, methods
 from bench.files import atomic_path
-from bench.methods.kernel.learned.prior import Patches, Prior
+from bench.tuning.gaps import describe_gaps
 
 LEAST_MEAN_GAIN, LEAST_BEST_GAIN = 0.01, 0.03
 METHODS = {
@@ -93,20 +94,21 @@ def facts(task: validation_tasks.Task) -> dict:
         "has_graph": task.network.adjacency.nnz > 0,
         "has_places": task.network.distances is not None,
         "has_variables": task.network.variable.any(),
+        "has_dead_sensor": describe_gaps(task.fold.kept, task.network.n).has_dead_sensor,
         "is_small": np.bincount(task.network.variable[task.fold.kept.vertex]).min() < 25_000,
     }
 
 
-def remembering_patches() -> AbstractContextManager:
-    """Fits on patches take half of a run, and most switches leave them as they were."""
-    fit, found = Patches.fit, {}
+def remembering(target: str, n_arguments: int) -> AbstractContextManager:
+    """Within it, the function is worked out once for the same first arguments."""
+    function, found = resolve_name(target), {}
 
-    def remembered(patches: Patches, *start: Any, **options: Any) -> Prior:
-        if (key := joblib.hash((vars(patches), start, options))) not in found:
-            found[key] = fit(patches, *start, **options)
+    def remembered(*arguments: Any, **options: Any) -> Any:
+        if (key := joblib.hash((arguments[:n_arguments], options))) not in found:
+            found[key] = function(*arguments, **options)
         return found[key]
 
-    return patch.object(Patches, "fit", remembered)
+    return patch(target, remembered)
 
 
 def learned(target: str, value: object, was_used: Callable[[dict], bool] = bool) -> Mechanism:
@@ -152,9 +154,14 @@ MECHANISMS = {
     "second stage": Mechanism(
         "auto", set_to(f"{AUTO}.members._STAGE_EXAMPLES", 0), lambda x: x["second_stage"]
     ),
-    "weights by variable": Mechanism("auto", set_to(f"{AUTO}.blend._ENOUGH_FOR_A_VARIABLE", math.inf)),
-    "weights for long gaps": Mechanism("auto", set_to(f"{AUTO}.ensemble._ENOUGH_IN_LONG_GAPS", math.inf)),
+    "weights by variable": Mechanism(
+        "auto", set_to(f"{AUTO}.blend._ENOUGH_FOR_A_VARIABLE", math.inf), lambda x: x["has_variables"]
+    ),
+    "weights for long gaps": Mechanism(
+        "auto", set_to(f"{AUTO}.ensemble._ENOUGH_IN_LONG_GAPS", math.inf), lambda x: x["has_dead_sensor"]
+    ),
     "leaning to the anchor": Mechanism("auto", set_to(f"{AUTO}.blend._PRIOR_GAPS", 0)),
+    "weak members on trial": Mechanism("auto", set_to(f"{AUTO}.blend._WEAK", math.inf)),
     "network: root": Mechanism("gatenet", set_to(f"{GATENET}.root._is_steadied", lambda *_: False)),
     "network: daily profile": Mechanism("gatenet", set_to(f"{GATENET}.method._FEWEST_DAYS", math.inf)),
     "network: third stage": Mechanism("gatenet", set_to(f"{GATENET}.network._DILATIONS", (1, 2))),
@@ -162,24 +169,38 @@ MECHANISMS = {
 }
 
 
+#: For each method, the costly work that its switches mostly leave as it was.
+REPEATED = {"krr_learned": (f"{LEARNED}.prior.Patches.fit", 2), "auto": (f"{LEARNED}.method.learn", 5)}
+
+
 def measure(name: str, mechanisms: list[str], most_samples: int) -> list[dict]:
     """For each mechanism: the error on this task with it, and without."""
     task, rows = validation_tasks.load(name, most_samples), []
-    for method, make in METHODS.items():
-        if not (own := [one for one in mechanisms if MECHANISMS[one].method == method]):
-            continue
-        try:
-            error = task.error(whole := make())
-        except BenchError as refusal:
-            print(f"{method} cannot serve {name}: {refusal}", file=sys.stderr)
-            continue
-        for one in own:
-            without = error
-            if MECHANISMS[one].was_used(whole.details() | facts(task)):
-                with MECHANISMS[one].off():
-                    without = task.error(make())
-            rows.append({"task": name, "mechanism": one, "with": error, "without": without})
+    for method in METHODS:
+        if own := [one for one in mechanisms if MECHANISMS[one].method == method]:
+            try:
+                with remembering(*REPEATED[method]) if method in REPEATED else nullcontext():
+                    rows += [{"task": name} | row for row in switched_off(task, method, own)]
+            except BenchError as refusal:
+                print(f"{method} cannot serve {name}: {refusal}", file=sys.stderr)
     return rows
+
+
+def switched_off(task: validation_tasks.Task, method: str, mechanisms: list[str]) -> Iterator[dict]:
+    with tempfile.TemporaryDirectory() as trainings:
+
+        def made() -> Imputer:
+            one = METHODS[method]()
+            one.cache_dir = trainings if method == "auto" else None
+            return one
+
+        error = task.error(whole := made())
+        for name in mechanisms:
+            without = error
+            if MECHANISMS[name].was_used(whole.details() | facts(task)):
+                with MECHANISMS[name].off():
+                    without = task.error(made())
+            yield {"mechanism": name, "with": error, "without": without}
 
 
 def settles(row: dict) -> bool:
@@ -214,8 +235,7 @@ def main() -> int:
     for task in options.tasks or validation_tasks.names():
         done = {row["mechanism"] for row in rows if row["task"] == task or settles(row)}
         if left := [name for name in wanted if name not in done]:
-            with remembering_patches():
-                rows += measure(task, left, options.samples)
+            rows += measure(task, left, options.samples)
             if options.output:
                 with atomic_path(options.output) as scratch:
                     pd.DataFrame(rows).to_csv(scratch, index=False)

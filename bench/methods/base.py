@@ -26,6 +26,8 @@ class CheckedImputer(Imputer):
 
     #: Whether `time` may be an (M, D) index.
     _takes_index = False
+    #: Whether its estimate of a sample that it was tuned on owes nothing to that sample, or to those near it.
+    _is_cross_fitted = False
     _n_vertices: int | None = None
 
     def tune(self, train: Samples, graph: Any) -> Self:

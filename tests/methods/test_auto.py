@@ -159,6 +159,7 @@ def test_every_kind_of_member_is_saved_and_loaded_without_pickle(tmp_path, monke
     monkeypatch.setattr("bench.tuning.folds._MOST_COMPARISON_FOLDS", 1)
     monkeypatch.setattr(members, "_NETWORK_SAMPLES", 1)
     monkeypatch.setattr(members, "_NETWORK_SHARE", 1e-3)
+    monkeypatch.setattr(members, "_TENSOR_SERIES", 1)
     monkeypatch.setattr(
         "bench.methods.auto.blend._proven_weights",
         lambda errors, *_: np.ones(errors.shape[1]) / errors.shape[1],

@@ -156,3 +156,17 @@ def test_the_time_scale_of_a_residual_is_found():
     slow = lfilter([np.sqrt(1 - np.exp(-2 / 16))], [1, -np.exp(-1 / 16)], rng.normal(size=20_000))
     carry = Carry.fit(np.arange(20_000.0), 0.8 * slow + 0.6 * rng.normal(size=20_000))
     assert carry.noise == pytest.approx(0.36, abs=0.05) and carry.rates[carry.variances.argmax()] == 1 / 16
+
+
+@pytest.mark.parametrize("jitter", [0.0, 0.2])
+def test_a_reading_that_it_was_tuned_on_does_not_flatter_its_error(jitter):
+    """So `auto` may tune it once, on the samples that it is then judged on."""
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(600, 9))
+    table[:, 0] = np.sin(2 * table[:, 1]) + 0.5 * rng.normal(size=600)
+    grid = Samples.from_grid(table)
+    samples = Samples(grid.vertex, grid.time + jitter * rng.random(len(grid)), grid.value)
+    held = (grid.vertex == 0) & (grid.time // 10 % 4 == 1)
+    estimate = Drivers().tune(samples, None).fit(samples[~held]).predict(0, samples.time[held])
+    noise = (table[:, 0] - np.sin(2 * table[:, 1]))[grid.time[held].astype(int)]
+    assert abs(np.corrcoef(estimate, noise)[0, 1]) < 0.2  # Chance gives 0.08.

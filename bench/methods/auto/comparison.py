@@ -53,13 +53,18 @@ class Comparison:
     skipped: dict[str, str]
 
 
-def compare(makers: Makers, rounds: list[Round], ask: Ask) -> Comparison:
-    """A member learns anew in each round, so that it is never asked for a sample that it has learned from."""
+def compare(makers: Makers, rounds: list[Round], ask: Ask, whole: Samples | None = None) -> Comparison:
+    """A member learns anew in each round, so that it is never asked for a sample that it has learned from.
+
+    One that is cross-fitted sees to that itself, and learns from the `whole` of the samples, if given.
+    """
     members, predictions, refusals = {}, [], {}
     with progress("trying methods", len(makers) * len(rounds)) as advance:
         for name, make in makers.items():
             try:
-                member = make().tune(rounds[0].kept, rounds[0].graph)
+                member = make()
+                is_cross_fitted = getattr(member, "_is_cross_fitted", False)
+                member.tune(whole if whole and is_cross_fitted else rounds[0].kept, rounds[0].graph)
                 parts: list[Prediction] = []
                 for one in rounds:
                     if parts:

@@ -51,6 +51,8 @@ FEWEST_COMPARED = 10
 _LONG_GAP, _ENOUGH_IN_LONG_GAPS = 0.08, 50
 #: In draws, as a multiple of the anchor's. The blend is no worse than that, whatever another member fears.
 _MOST_VARIANCE = 2.0
+#: Members that have learned from all but this share of the samples would gain too little by learning again.
+_NOT_MISSED = 0.07
 #: The settings that a benchmark gives a method that trains.
 _TRAINING = ("trainer", "callbacks", "log_metrics", "cache_dir")
 
@@ -84,8 +86,8 @@ class Ensemble(DrawingImputer):
     def _makers(self, train: Samples, network: Network, n_folds: int) -> Makers:
         """The members to try. The first serves alone if the samples are too few to compare them."""
 
-    def _stage_examples(self, train: Samples, network: Network) -> int:
-        """How many a second stage may learn from. With none, there is no such stage."""
+    def _stage_examples(self, train: Samples, network: Network, weights: dict[str, float]) -> int:
+        """How many a second stage may learn from, after these weights. With none, there is no such stage."""
         return 0
 
     def details(self) -> dict[str, Any]:
@@ -149,8 +151,10 @@ class Ensemble(DrawingImputer):
 
         windows = TimeWindows.of(train, self.metadata)
         rounds = [Round.of(fold, graph_of(fold.kept), windows) for fold in folds]
-        found = compare(makers, rounds, self._ask)
         held = HeldOutSamples.of([Fold(one.kept, one.held) for one in rounds])
+        # Several folds mean a few long outages. Those, and silent vertices, take much of a series away.
+        is_mild = len(rounds) == 1 and not (hold_out.has_dead_sensor or held.silent.any())
+        found = compare(makers, rounds, self._ask, train if is_mild else None)
         long_gap = _long_gap(held, train) if hold_out.has_dead_sensor and windows is None else math.inf
         evidence = self._evidence(found, held, hold_out, long_gap)
         estimates, used = self._weigh(found, evidence, network, long_gap)
@@ -164,13 +168,17 @@ class Ensemble(DrawingImputer):
         self._blend = replace(self._blend, factor=factor)
         self._record(found, held, evidence, error, Scaling.fit(train, network).scale)
 
+        if not is_mild or len(folds[0].held) > _NOT_MISSED * len(train):
+            self._learn_again(train, graph)
+        return graph
+
+    def _learn_again(self, train: Samples, graph: Adjacency) -> None:
         anchor, *others = compress(self._members.values(), self._blend.in_use)
         retune(anchor, train, graph)
         for member in others:
             with suppress(UnsupportedError, ConvergenceError):  # Then it will stand down in `fit`.
                 retune(member, train, graph)
         self._details["reused_seconds"] += self._reused_seconds(self._members)
-        return graph
 
     def _evidence(
         self, found: Comparison, held: HeldOutSamples, hold_out: HoldOut, long_gap: float
@@ -210,7 +218,8 @@ class Ensemble(DrawingImputer):
         evidence: Evidence,
     ) -> Floats | float:
         """Set the second stage, if one holds up. Returns what it adds to the held-out samples' estimates."""
-        if not can_be_judged(evidence, network) or not (count := self._stage_examples(train, network)):
+        count = self._stage_examples(train, network, self._named_weights(self._blend, evidence.row))
+        if not count or not can_be_judged(evidence, network):
             return 0.0
         network = replace(network, adjacency=judged.graph)
         folds, answer = (

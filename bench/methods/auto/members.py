@@ -33,7 +33,9 @@ _FIXED_KERNEL_SAMPLES = 30_000
 _FIXED_KERNEL_VERTICES = 400
 #: Cells of the grid that tensor completion gets through, twice, in a tenth of a minute.
 _TENSOR_CELLS = 400_000
-#: The same for the regressions.
+#: With fewer series than this in each unit, a tensor has little of low rank to find.
+_TENSOR_SERIES = 5
+#: Cells that the regressions get through in that time.
 _REGRESSION_CELLS = 2_000_000
 #: The series for which `drivers` can grow its trees and networks in a minute, and the most that get them.
 _DRIVEN_SERIES, _MOST_DRIVEN = 20, 12
@@ -71,8 +73,9 @@ def affordable(train: Samples, network: Network, minutes: float, denoise: bool, 
             members["regression"] = methods.Regression
         if not denoise and len(train) >= _NETWORK_SAMPLES and cells <= _TENSOR_CELLS * minutes:
             # It scales each variable by itself, and relies on the sizes of one variable's series.
-            one_unit_each = len(np.unique(error_units(train, network))) <= network.variable.max() + 1
-            members["lrtc"] = lambda: _in_one_unit(methods.LRTC(), one_unit_each)
+            n_units = len(np.unique(error_units(train, network)))
+            if n >= _TENSOR_SERIES * n_units:
+                members["lrtc"] = lambda: _in_one_unit(methods.LRTC(), n_units <= network.variable.max() + 1)
     if learns_in_fit(network.metadata):
         n_variables = network.variable.max() + 1
         if 1 < n_variables <= min(_VARIABLES * minutes, n / _SERIES_PER_VARIABLE):

@@ -33,7 +33,7 @@ class Auto(Ensemble):
     always, and `linear`, `regression`, `drivers`, `gtrss`, `krr_ggsp`, `lrtc` and `gatenet` as the data and
     the budget allow. The estimate is sum_m w_m f_m, with the weights w >= 0, summing to 1, that did best on
     the hidden samples. Boosted trees then learn what that gets wrong, and are kept if they help there. Last,
-    the members with any weight learn again, from all the samples. A `fit` on another period tests the weights
+    the members with any weight learn again, if much was hidden. A `fit` on another period tests the weights
     there, and takes others if they are clearly better.
 
     minutes: the budget of work, in rough CPU minutes. It is spent by size and never by the clock, so a seed
@@ -101,5 +101,6 @@ class Auto(Ensemble):
     def _makers(self, train: Samples, network: Network, n_folds: int) -> Makers:
         return affordable(train, network, self._minutes, self.denoise, n_folds)
 
-    def _stage_examples(self, train: Samples, network: Network) -> int:
-        return stage_examples(train, network, self._minutes)
+    def _stage_examples(self, train: Samples, network: Network, weights: dict[str, float]) -> int:
+        # Where `drivers` leads, its own trees have learned what those of a second stage would.
+        return 0 if weights.get("drivers", 0) > 0.5 else stage_examples(train, network, self._minutes)

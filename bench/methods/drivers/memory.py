@@ -1,12 +1,12 @@
 """The drivers' present values and their running means over many time scales."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 from scipy.linalg import solve_banded
 
-from bench.methods.baselines.moments import bracket, read_off, rows_around
+from bench.methods.baselines.moments import bracket, rows_around
 from bench.methods.table import Table
 from bench.samples import Bools, Floats, Ints, Samples
 
@@ -14,6 +14,8 @@ from bench.samples import Bools, Floats, Ints, Samples
 _SHORT_GAP = 6.0
 #: A running mean is not known if the driver was out for more than this share of what it covers.
 _MOST_OUT = 0.5
+#: The running means that a record keeps, in numbers. Every model of every series asks for the same ones.
+_MOST_KEPT = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,8 @@ class Record(Table):
     works: Bools
     #: (N,) the usual time between two readings, of the series or, if it has none, of the table.
     interval: Floats
+    #: By series and half-life.
+    _means: dict[tuple[int, float], Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, samples: Samples, n: int) -> Self:
@@ -54,24 +58,34 @@ class Record(Table):
 
     def features(self, series: Ints, half_lives: Floats, time: Floats) -> Floats:
         """(Q, 1 + H, K) present values and running means, or NaN. A negative half-life looks ahead."""
-        working, columns = self.working(series, time), np.arange(len(series))
-        present = read_off(self.moments, self.lines, series, time[:, None])
-        found = [np.where(working, present, np.nan)]
-        known = self.works[:, series] | self.seen[:, series]
-        before, after, _ = bracket(self.moments, time)
-        for half_life in half_lives:
-            means = read_off(
-                self.moments, self._running_means(series, known, half_life), columns, time[:, None]
-            )
+        working, (before, after, share) = self.working(series, time), bracket(self.moments, time)
+
+        def read(table: Floats) -> Floats:
+            return (1 - share[:, None]) * table[before] + share[:, None] * table[after]
+
+        found = [np.where(working, read(self.lines[:, series]), np.nan)]
+        for half_life in half_lives.tolist():
             # No moment shows how old a mean has grown in a blackout, or beyond the record.
             stale = np.abs(time - self.moments[before if half_life > 0 else after]) > abs(half_life)
-            found.append(np.where(stale[:, None] & ~working, np.nan, means))
+            found.append(
+                np.where(stale[:, None] & ~working, np.nan, read(self._kept_means(series, half_life)))
+            )
         return np.stack(found, axis=1)
 
-    def _running_means(self, series: Ints, known: Bools, half_life: float) -> Floats:
+    def _kept_means(self, series: Ints, half_life: float) -> Floats:
+        if len(self._means) * len(self.moments) > _MOST_KEPT:
+            self._means.clear()
+        if new := [v for v in series.tolist() if (v, half_life) not in self._means]:
+            means = self._running_means(np.array(new), half_life)
+            self._means.update({(v, half_life): own for v, own in zip(new, means.T, strict=True)})
+        kept = [self._means[v, half_life] for v in series.tolist()]
+        return np.column_stack(kept) if kept else np.empty((len(self.moments), 0))
+
+    def _running_means(self, series: Ints, half_life: float) -> Floats:
         """m_i = a m_(i-1) + (1 - a) x_i with a = 2^(-dt / half-life), as one bidiagonal solve."""
         order = slice(None, None, 1 if half_life > 0 else -1)
-        moments, known, lines = self.moments[order], known[order], self.lines[order][:, series]
+        moments, lines = self.moments[order], self.lines[order][:, series]
+        known = (self.works[:, series] | self.seen[:, series])[order]
         elapsed = np.append(self.interval.min(), np.abs(np.diff(moments)))
         kept = 0.5 ** (elapsed / abs(half_life))
         # The first reading after a blackout stands for no more than a short gap.

@@ -11,6 +11,7 @@ from bench.arrays import groups
 from bench.errors import InputError, TooLargeError, UnsupportedError, require_count
 from bench.graphs import Adjacency
 from bench.methods.baselines.linear import Linear
+from bench.methods.baselines.moments import snapped
 from bench.methods.drivers import inputs
 from bench.methods.drivers.memory import Record
 from bench.methods.drivers.model import SeriesModel, stretch_folds, useful_half_lives
@@ -55,6 +56,7 @@ class Drivers(SavableImputer):
     _kind = "drivers"
     #: Each series' request, if they are not to follow the samples of `fit`.
     _requests: "list[_Request] | None" = None
+    _is_cross_fitted = True
 
     def __init__(self, nonlinear: int = 12) -> None:
         require_count("nonlinear", nonlinear, low=0)
@@ -88,6 +90,10 @@ class Drivers(SavableImputer):
     def _tune(self, train: Samples, adjacency: Adjacency) -> None:
         self._lessons, self._tuned = _Lessons(train.sorted(), Network(adjacency, self.metadata)), True
 
+    def _retune(self, train: Samples, adjacency: Adjacency) -> None:
+        if train.sorted() is not self._lessons.train:
+            self._tune(train, adjacency)
+
     def _fit(self, observed: Samples, adjacency: Adjacency) -> None:
         self._observed, self._network = observed.sorted(), Network(adjacency, self.metadata)
         if not self._tuned:
@@ -97,7 +103,8 @@ class Drivers(SavableImputer):
             raise InputError(
                 f"it learned on {len(scaling.scale)} vertices, and this graph has {n}; tune again"
             )
-        self._record = Record.of(scaling.forward(self._observed), n)
+        is_same = self._observed is self._lessons.train
+        self._record = self._lessons.record if is_same else Record.of(scaling.forward(self._observed), n)
         self._is_modelled = (self._lessons.record.seen.sum(axis=0) >= _FEWEST_READINGS) & (scaling.scale > 0)
         self._gap_shares = describe_gaps(self._observed, n).by_vertex
         self._conditioned: dict[int, tuple[SeriesModel, tuple[Floats, Floats]]] = {}
@@ -158,7 +165,7 @@ class _Lessons:
                 "drivers needs the past of the other series, which one window does not hold"
             )
         self.train, self._metadata, self.scaling = train, network.metadata, Scaling.fit(train, network)
-        if network.n * min(len(np.unique(train.time)), 12 * len(train) / network.n) > MAX_CELLS:
+        if network.n * len(np.unique(snapped(train).time)) > MAX_CELLS:
             raise TooLargeError(f"the table is too large: drivers takes up to {MAX_CELLS:,} cells")
         self.record = Record.of(self.scaling.forward(train), network.n)
         self.models: dict[_Request, SeriesModel] = {}

@@ -116,8 +116,10 @@ class SeriesModel:
         which grows where the drivers are unlike any that were learned from.
         """
         inputs, doubt = self.inputs.at(record, time, np.mean([one.slopes for one in self.folds], axis=0))
-        nearest = np.searchsorted(self.times, time).clip(max=len(self.times) - 1)
-        is_new, estimates = self.times[nearest] != time, np.full((len(self.folds), len(time)), np.nan)
+        nearest = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, time)
+        # Readings with times of their own were moved to the nearest moment of the record.
+        is_new = np.abs(self.times[nearest] - time) > 0.501 * record.interval.min()
+        estimates = np.full((len(self.folds), len(time)), np.nan)
         for k, learners in enumerate(self.folds):
             rows = is_new | (self.fold[nearest] == k)
             estimates[k, rows] = learners.predict(inputs[rows]) @ self.weights
