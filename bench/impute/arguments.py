@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from bench.impute.catalogue import AUTO, KINDS, method_names
+from bench.impute.catalogue import AUTO, DEFAULT_COUNT, KINDS, method_names
 
 #: Characters. The names of hundreds of files would push an error's cause off the screen.
 _LONGEST_INPUTS = 400
@@ -13,6 +13,7 @@ _EXAMPLES = """examples:
   python -m bench.impute readings.csv -o filled.csv
   python -m bench.impute readings.csv -o filled.csv --coords stations.csv --std std.csv --plot fill.png
   python -m bench.impute log.xlsx -o hourly.csv --step 1h --max-gap 6h --min 0 --missing=-9999
+  python -m bench.impute rain.csv -o filled.csv --estimate mean --totals totals.csv --per 1month
   python -m bench.impute stations/*.csv -o filled --flags flags --save-model model.npz
   python -m bench.impute june/*.csv -o june_filled --model model.npz"""
 
@@ -43,6 +44,10 @@ def build_parser() -> argparse.ArgumentParser:
     add("--lower", type=Path, metavar="FILE", help="the same with the lower ends of the 90%% intervals")
     add("--upper", type=Path, metavar="FILE", help="the same with their upper ends")
     add("--flags", type=Path, metavar="FILE", help="the same with 1 in each filled cell, and 0 at a reading")
+    add("--totals", type=Path, metavar="FILE", help="each series' sum and mean, with a 90%% interval")
+    add("--per", metavar="STEP", help="the period of the totals: 1d, 1month, 1y and so on, or all (default)")
+    add("--draws", type=Path, metavar="FOLDER", help="complete tables, each a plausible truth")
+    add("--count", type=int, metavar="N", help=f"how many of them (default: {DEFAULT_COUNT})")
     add("--save-model", type=Path, metavar="FILE", help="what was learned, for --model")
     add("--report", type=Path, metavar="FILE", help="an offline .html page on which to check the fill")
     add("--plot", type=Path, metavar="FILE", help="a picture of the most-filled sensors: .png, .svg or .pdf")
@@ -60,6 +65,9 @@ def build_parser() -> argparse.ArgumentParser:
         default=AUTO,
         metavar="NAME",
         help=f"{AUTO} (default) blends what does best on hidden readings; or {methods}",
+    )
+    add(
+        "--estimate", metavar="mean|median", help="means add up to what is expected (default: typical values)"
     )
     add("--minutes", type=float, metavar="N", help="the work that auto may spend (default: 1)")
     add("--model", type=Path, metavar="FILE", help="fill with a saved model, and tune nothing")

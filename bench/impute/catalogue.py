@@ -7,6 +7,12 @@ from typing import Any, cast
 from bench.imputer import Imputer
 
 AUTO = "auto"
+#: The methods that give joint draws, on which totals and the estimates of a mean or a median rest.
+DRAWING = (AUTO, "krr_learned")
+ESTIMATES = ("mean", "median")
+#: The period of totals that is the whole table.
+WHOLE = "all"
+DEFAULT_COUNT, MOST_DRAWS = 20, 999
 KINDS = ("free", "nonnegative", "percent", "direction", "counter", "state")
 
 

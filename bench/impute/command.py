@@ -10,6 +10,7 @@ from typing import Any
 
 from bench.errors import BenchError, InputError
 from bench.impute.arguments import build_parser, command_line
+from bench.impute.catalogue import DEFAULT_COUNT, WHOLE
 from bench.terminal import silence_stdout
 
 log = logging.getLogger("bench.impute")
@@ -61,6 +62,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _sums_asked(arguments: argparse.Namespace) -> dict[str, Any]:
+    """`Request.count` and `Request.per`."""
+    settings = {}
+    for output, name, default in (("draws", "count", DEFAULT_COUNT), ("totals", "per", WHOLE)):
+        if getattr(arguments, output) is None and getattr(arguments, name) is not None:
+            raise InputError(f"--{name} is for --{output}, which says where to write them")
+        if getattr(arguments, output) is not None and getattr(arguments, name) is None:
+            settings[name] = default
+    return settings
+
+
 def _run(arguments: argparse.Namespace, said: Sequence[logging.LogRecord]) -> None:
     from bench.impute.inputs import Inputs, gather
     from bench.impute.job import fill
@@ -73,14 +85,16 @@ def _run(arguments: argparse.Namespace, said: Sequence[logging.LogRecord]) -> No
     given: dict[str, Any] = vars(arguments)
     with_std = any(given[name] for name in ("std", "lower", "upper", "plot", "report"))
     options = ReadOptions(**{field.name: given[field.name] for field in fields(ReadOptions)})
-    request = Request(**{field.name: given.get(field.name, with_std) for field in fields(Request)})
+    settings = given | _sums_asked(arguments)
+    request = Request(**{field.name: settings.get(field.name, with_std) for field in fields(Request)})
     tables = {"filled": arguments.output} | {
         name: given[name] for name in ("std", "lower", "upper", "flags") if given[name]
     }
     beside = [given[name] for name in ("coords", "edges", "at", "model") if given[name]]
     outputs = Outputs(
-        tables, arguments.plot, arguments.save_model, [*arguments.input, *beside], arguments.report
-    )
+        tables, arguments.plot, arguments.save_model, [*arguments.input, *beside], arguments.report,
+        arguments.totals, arguments.draws, request.count or 0,
+    )  # fmt: skip
     outputs.check_paths()
     dataset = None
     if any(map(is_netcdf, arguments.input)):

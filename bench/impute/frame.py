@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bench.errors import BenchError, InputError
+from bench.errors import BenchError, InputError, require_flag
+from bench.impute.catalogue import DEFAULT_COUNT, WHOLE
 from bench.impute.containers import Container, container_of
 from bench.impute.inputs import Inputs, gather
 from bench.impute.job import fill, log
@@ -44,7 +45,9 @@ def naming_keywords() -> Iterator[None]:
 
 def read_container(container: Container, reading: dict[str, Any], request: Request) -> Inputs:
     for name in sorted(reading.keys() - {field.name for field in fields(ReadOptions)}):
-        way_out = f"give return_{name}=True" if name in ("std", "flags") else "see help(impute)"
+        way_out = (
+            f"give return_{name}=True" if name in ("std", "flags", "draws", "totals") else "see help(impute)"
+        )
         raise InputError(f"impute has no option {name!r}; {way_out}")
 
     def read(options: ReadOptions) -> Inputs:
@@ -58,6 +61,14 @@ def read_container(container: Container, reading: dict[str, Any], request: Reque
     inputs = read_or_advise(read, ReadOptions(**reading), spell)
     inputs.report()
     return inputs
+
+
+def _if_returned(result: str, is_returned: bool, name: str, setting: Any, default: Any) -> Any:
+    """The setting of a result, or None if that is not wanted."""
+    require_flag(f"return_{result}", is_returned)
+    if setting is not None and not is_returned:
+        raise InputError(f"{name}= is for return_{result}=True")
+    return default if is_returned and setting is None else setting
 
 
 @naming_keywords()
@@ -86,6 +97,11 @@ def impute(
     return_flags: bool = False,
     fill_all: bool = False,
     replace_suspects: bool = False,
+    estimate: str | None = None,
+    return_draws: bool = False,
+    count: int | None = None,
+    return_totals: bool = False,
+    per: Duration | None = None,
     **reading: Any,
 ) -> Any:
     """A copy of `frame` with its gaps filled. Known readings stay as they are.
@@ -99,8 +115,9 @@ def impute(
 
     Any of `return_std`, `return_interval` and `return_flags` makes the result a tuple of objects like
     `frame`, in this order: the fill, standard deviations, lower and upper ends of the 90% intervals, and 1 in
-    each filled cell (2 for a replaced suspect). What was detected, assumed and measured goes to the
-    "bench.impute" logger.
+    each filled cell (2 for a replaced suspect). After those, `return_draws` adds a list of `count` plausible
+    tables, and `return_totals` a DataFrame of the totals `per` period. What was detected, assumed and
+    measured goes to the "bench.impute" logger.
 
     >>> impute(pd.DataFrame({"a": [1.0, None, 3.0]}), method="linear")["a"].tolist()
     [1.0, 2.0, 3.0]
@@ -110,6 +127,8 @@ def impute(
     ([350.0, 5.0, 20.0], [0.0, 1.0, 0.0])
     """
     container = container_of(frame)
+    count = _if_returned("draws", return_draws, "count", count, DEFAULT_COUNT)
+    per = _if_returned("totals", return_totals, "per", per, WHOLE)
     if at is not None and not isinstance(at, str | os.PathLike | pd.DataFrame):
         at = pd.DataFrame(
             {"time": pd.Index(np.asarray(at) if hasattr(at, "dims") else at if np.ndim(at) else [at])}
@@ -118,7 +137,7 @@ def impute(
         coords=coords, edges=edges, method=method, minutes=minutes, model=model, save_model=save_model,
         step=step, at=at, keep_rows=keep_rows, denoise=denoise, keep_spikes=keep_spikes, min=min, max=max,
         kind=kind, max_gap=max_gap, inside=inside, seed=seed, with_std=return_std or return_interval,
-        fill_all=fill_all, replace_suspects=replace_suspects,
+        fill_all=fill_all, replace_suspects=replace_suspects, estimate=estimate, count=count, per=per,
     )  # fmt: skip
     filling = fill(read_container(container, reading, request), request, keep_model=save_model is not None)
     if save_model is not None and filling.model is not None:
@@ -137,4 +156,10 @@ def impute(
     if return_flags:
         results.append((filling.flags, "flags"))
     copies = [container.holding(filling.source, filling.target, cells, content) for cells, content in results]
+    if return_draws:
+        copies.append(
+            [container.holding(filling.source, filling.target, one, "readings") for one in filling.draws]
+        )
+    if return_totals:
+        copies.append(filling.totals)
     return copies[0] if len(copies) == 1 else tuple(copies)

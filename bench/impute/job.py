@@ -5,21 +5,26 @@ A fill goes: read (`inputs`), screen (`fill`), transform and method (`model`), b
 """
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from bench.impute.catalogue import AUTO
-from bench.impute.evidence import guess_std, untested
-from bench.impute.gaps import absent_steps, gap_lengths, usual_steps
+from bench.impute.evidence import guess_std
+from bench.impute.gaps import absent_steps
 from bench.impute.inputs import Inputs
+from bench.impute.ledger import Ledger
 from bench.impute.model import FillModel, learn
 from bench.impute.possible import Possible, assume, hints, jumpy, stated_bounds
 from bench.impute.request import Request
-from bench.impute.timeline import read_duration
-from bench.nearest import neighbours_in_time, times_around
+from bench.impute.sums import add_up
+from bench.impute.totals import Totals
+from bench.impute.wanted import Chooser, gaps_to_fill
+from bench.nearest import neighbours_in_time
 from bench.prediction import Prediction
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.tables import Readings
@@ -50,6 +55,9 @@ class Filling:
     untested: Bools
     #: The suspect readings that were taken for gaps.
     replaced: Bools
+    #: Other `values`, each a plausible truth.
+    draws: Sequence[Floats] = ()
+    totals: pd.DataFrame | None = None
 
     def summary(self) -> str:
         """What was done, in a line."""
@@ -66,7 +74,7 @@ class Filling:
     def warn_if_idle(self) -> None:
         """The last word of a run that changes nothing."""
         gaps = np.isnan(self.target.values) & ~self.target.of_cells("fixed")
-        if self.estimated.any() or gaps.any():
+        if self.estimated.any() or gaps.any() or self.totals is not None:
             return
         if flags := self.screening.code_flags:
             why = f"no cell is blank, but some look like codes for gaps; give {' '.join(flags)}"
@@ -78,12 +86,15 @@ class Filling:
 
     def bounded(self, values: Floats) -> Floats:
         """The nearest possible values in the estimated cells, and the table's own elsewhere."""
-        result, where = self.values.copy(), self.estimated
-        result[where] = _within_limits(
-            self.target,
-            where,
-            self.possible.nearest(self.target.vertex[where], self.target.time[where], values[where]),
+        where = self.estimated
+        return self.holding(
+            self.possible.nearest(self.target.vertex[where], self.target.time[where], values[where])
         )
+
+    def holding(self, estimates: Floats) -> Floats:
+        """The table's values, with these possible ones in the estimated cells."""
+        result = self.values.copy()
+        result[self.estimated] = _within_limits(self.target, self.estimated, estimates)
         return result
 
     def interval(self) -> tuple[Floats, Floats]:
@@ -114,46 +125,64 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
     replaced[replaced] = screening.faults_at(target.vertex[replaced], target.time[replaced]) > 0
     values[replaced] = np.nan
     known = samples if request.replace_suspects else source.samples
-    wanted = _wanted(source, target, known, values, request) & (vertex_of >= 0)[target.vertex]
-    wanted &= ~_unread_counters(source, samples, possible.kind if earlier is None else earlier)[target.vertex]
-    guesses = _untested(inputs, samples, vertex_of, wanted & np.isnan(values), request)
-    wanted &= ~guesses | request.fill_all
+    unread = _unread_counters(source, samples, possible.kind if earlier is None else earlier)
+    chooser = Chooser(inputs, request, known, samples, vertex_of, (vertex_of >= 0) & ~unread)
+    written, totals = chooser.written(values), None
+    if request.per is not None:
+        ledger = Ledger.of(source, known, possible, request)
+        totals = Totals(ledger, chooser.summed(ledger, written), possible, source.names)
+    wanted, gaps = written.estimated, gaps_to_fill(written, totals.wanted if totals else None)
     _warn_beyond_bounds(source, samples, request)
     std = np.where(np.isnan(values), np.nan, 0.0) if request.with_std else None
-    filling = Filling(source, target, values, wanted, std, possible, model, screening, guesses, replaced)
-    if not (wanted.any() or keep_model):
-        return filling
-    for line in possible.describe(source.names):
-        log.info("%s", line)
 
     # Transform and method. A direction is in degrees there.
-    samples = Samples(
-        vertex_of[samples.vertex], samples.time, samples.value * possible.degrees[samples.vertex]
-    )
-    if model is None:
-        series, is_gap = np.argsort(vertex_of)[np.count_nonzero(vertex_of < 0) :], wanted & np.isnan(values)
-        gaps = vertex_of[target.vertex[is_gap]], target.time[is_gap]
-        only_guesses = np.isin(np.arange(len(vertex_of)), target.vertex[guesses])
-        only_guesses[target.vertex[is_gap & ~guesses]] = False
-        model = learn(source, samples, gaps, inputs.network, possible.kind, series, request, only_guesses)
-    model.fit(samples)
-    if not wanted.any():
-        return replace(filling, model=model)
-    vertex, time = target.vertex[wanted], target.time[wanted]
-    prediction = _predicted(model, vertex_of[vertex], time, request.with_std)
+    if wanted.any() or len(gaps[0]) or keep_model:
+        for line in possible.describe(source.names):
+            log.info("%s", line)
+        samples = Samples(
+            vertex_of[samples.vertex], samples.time, samples.value * possible.degrees[samples.vertex]
+        )
+        if model is None:
+            series = np.argsort(vertex_of)[np.count_nonzero(vertex_of < 0) :]
+            only_guesses = np.isin(np.arange(len(vertex_of)), target.vertex[written.untested])
+            only_guesses[target.vertex[wanted & written.is_gap & ~written.untested]] = False
+            gaps = vertex_of[gaps[0]], gaps[1]
+            model = learn(source, samples, gaps, inputs.network, possible.kind, series, request, only_guesses)
+        model.fit(samples)
 
-    # Bound, and put the estimates into the filling's arrays.
-    mean = prediction.mean / possible.degrees[vertex]
-    values[wanted] = _within_limits(target, wanted, possible.nearest(vertex, time, mean))
-    if std is None or np.isnan(prediction.variance).any():
-        return replace(filling, model=model, std=None)
-    low, high = possible.bounds(vertex, time)
+    # Bound.
+    filling = Filling(
+        source, target, values, wanted, std, possible, model, screening, written.untested, replaced
+    )
+    sums = add_up(model, vertex_of, possible, written, totals, request)
+    if wanted.any():
+        filling = _with_estimates(filling, vertex_of, sums.estimates)
+    draws = [filling.holding(draw) for draw in sums.draws]
+    return replace(filling, draws=draws, totals=sums.totals)
+
+
+def _with_estimates(filling: Filling, vertex_of: Ints, asked_for: Floats | None) -> Filling:
+    """In its estimated cells, which are still gaps or readings. The gaps may be `asked_for` other values."""
+    model, possible, target, wanted = filling.model, filling.possible, filling.target, filling.estimated
+    assert model is not None
+    vertex, time, is_gap = target.vertex[wanted], target.time[wanted], np.isnan(filling.values[wanted])
+    prediction = _predicted(model, vertex_of[vertex], time, filling.std is not None)
+    mean = model.typical.dried(vertex_of[vertex], prediction.mean) / possible.degrees[vertex]
+    if asked_for is None:
+        filled = np.unique(vertex[is_gap])
+        model.typical.warn_if_short(vertex_of[filled], [filling.source.names[v] for v in filled])
+    else:
+        mean[is_gap] = asked_for[is_gap]
+    values = filling.holding(possible.nearest(vertex, time, mean))
+    if filling.std is None or np.isnan(prediction.variance).any():
+        return replace(filling, values=values, std=None)
+    std, (low, high) = filling.std.copy(), possible.bounds(vertex, time)
     std[wanted] = np.sqrt(prediction.variance) / possible.degrees[vertex]
-    if (guessed := wanted & guesses).any():
-        least = guess_std(possible.samples, target.vertex[guessed], len(source.labels))
+    if (guessed := wanted & filling.untested).any():
+        least = guess_std(possible.samples, target.vertex[guessed], len(filling.source.labels))
         std[guessed] = np.maximum(std[guessed], least)
     std[wanted] = np.minimum(std[wanted], (high - low) / 2)
-    return replace(filling, model=model)
+    return replace(filling, values=values, std=std)
 
 
 def _predicted(model: FillModel, vertex: Ints, time: Floats, with_std: bool) -> Prediction:
@@ -166,14 +195,6 @@ def _predicted(model: FillModel, vertex: Ints, time: Floats, with_std: bool) -> 
     if with_std:
         log.warning("the gaps are filled, but their error bars could not be computed: %s", failure)
     return prediction
-
-
-def _untested(inputs: Inputs, samples: Samples, vertex_of: Ints, gaps: Bools, request: Request) -> Bools:
-    source, target, model, found = inputs.source, inputs.target, inputs.model, gaps.copy()
-    earlier = 0 * vertex_of if model is None else np.where(vertex_of < 0, 0, model.counts[vertex_of])
-    places, in_seconds = (target.vertex[gaps], target.time[gaps]), source.tables[0].times.in_seconds
-    found[gaps] = untested(source.names, samples, places, earlier, in_seconds, request.fill_all)
-    return found
 
 
 def _warn_beyond_bounds(source: Readings, samples: Samples, request: Request) -> None:
@@ -226,26 +247,6 @@ def _known_values(source: Readings, target: Readings, request: Request) -> Float
     if target is source and (absent := sum(absent_steps(table.moments) for table in source.tables)):
         log.info("%s regular time(s) have no row, and stay absent; --step adds and fills them", f"{absent:,}")
     return values
-
-
-def _wanted(source: Readings, target: Readings, known: Samples, values: Floats, request: Request) -> Bools:
-    """The cells to estimate."""
-    gaps = np.isnan(values)
-    wanted = (gaps | request.denoise) & ~target.of_cells("fixed")
-    if request.inside:
-        outside = gaps & np.isinf(times_around(known, target.vertex, target.time)).any(axis=0)
-        log.info(
-            "%s cell(s) before a series' first reading or after its last are left empty", f"{outside.sum():,}"
-        )
-        wanted &= ~outside
-    if request.max_gap is not None:
-        longest = read_duration(request.max_gap, "--max-gap", source.tables[0].times).length
-        steps = usual_steps(source.vertex, source.time, len(source.labels))
-        span = min(source.time.min(), target.time.min()), max(source.time.max(), target.time.max())
-        too_long = gaps & (gap_lengths(known, target.vertex, target.time, steps, span) > longest * (1 + 1e-9))
-        log.info("%s cell(s) in gaps over %s are left empty", f"{too_long.sum():,}", request.max_gap)
-        wanted &= ~too_long
-    return wanted
 
 
 def _within_limits(target: Readings, cells: Bools, values: Floats) -> Floats:

@@ -16,7 +16,9 @@ from bench.impute.announce import announce
 from bench.impute.catalogue import AUTO, build_method
 from bench.impute.named import Named
 from bench.impute.request import Request
+from bench.impute.typical import Typical
 from bench.imputer import OnlineImputer
+from bench.metadata import ABSOLUTE, SQUARED
 from bench.methods.auto import Auto
 from bench.methods.auto.ensemble import FEWEST_COMPARED, Ensemble
 from bench.methods.base import ask
@@ -32,6 +34,8 @@ from bench.transforms.trend import Trend
 log = logging.getLogger("bench.impute")
 
 DEFAULT_MINUTES = 1.0
+#: The error that counts, by `Request.estimate`.
+_LOSSES = {"mean": SQUARED, "median": ABSOLUTE, None: None}
 
 
 @dataclass(eq=False)
@@ -50,6 +54,7 @@ class FillModel:
     graph: Adjacency
     #: (series,) how many readings it learned from.
     counts: Ints
+    typical: Typical
 
     def vertices_of(self, readings: Readings) -> Ints:
         """The vertex of each of a table's series, and -1 for one that has no readings and is not known."""
@@ -70,13 +75,13 @@ class FillModel:
     def fit(self, samples: Samples) -> None:
         self._warn_if_unlike(samples)
         samples = Samples(samples.vertex, samples.time - self.origin, samples.value)
-        self._transforms = _transforms(samples, self.kinds, self.name)
-        self.method.fit(self._transforms.forward(samples), self.graph)
+        self.transforms = _transforms(samples, self.kinds, self.name)
+        self.method.fit(self.transforms.forward(samples), self.graph)
 
     def predict(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
         places = vertex, time - self.origin
-        return self._transforms.inverse(
-            *places, ask(self.method, *self._transforms.places(*places), with_variance)
+        return self.transforms.inverse(
+            *places, ask(self.method, *self.transforms.places(*places), with_variance)
         )
 
     def _warn_if_unlike(self, samples: Samples) -> None:
@@ -99,6 +104,7 @@ class FillModel:
             "in_seconds": self.in_seconds,
             "extent": [None if np.isnan(ends).any() else ends.tolist() for ends in self.extent],
             "counts": self.counts.tolist(),
+            "typical": self.typical.to_json(),
         }
         self.method.save(path, extra=table)
 
@@ -115,10 +121,11 @@ def load_model(path: str | os.PathLike[str], request: Request) -> FillModel:
         extent = np.array([ends or [np.nan] * 2 for ends in table["extent"]], dtype=float)
         # A file from before the counts were kept is trusted with every series.
         counts = np.array(table.get("counts", [10**9] * len(kinds)), dtype=np.int64)
-    except (KeyError, TypeError, ValueError) as error:
+        typical = Typical.from_json(table.get("typical"), len(kinds))
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}); fit it again") from None
     series, origin, in_seconds = table["series"], table["origin"], table["in_seconds"]
-    return FillModel(series, kinds, origin, in_seconds, extent, AUTO, method, method.graph, counts)
+    return FillModel(series, kinds, origin, in_seconds, extent, AUTO, method, method.graph, counts, typical)
 
 
 def learn(
@@ -137,18 +144,23 @@ def learn(
     """
     kinds, origin = kinds[series], float(samples.time.min())
     samples, extent = Samples(samples.vertex, samples.time - origin, samples.value), _extent(samples, kinds)
-    few = len(samples) < FEWEST_COMPARED and not request.save_model
+    few = len(samples) < FEWEST_COMPARED and not (request.save_model or request.adds_up)
     name = "linear" if request.method == AUTO and few else request.method
     transforms = _transforms(samples, kinds, name)
     network = transforms.network(_network_of(table_network, series, origin))
 
     minutes = request.minutes or DEFAULT_MINUTES
-    method = Auto(minutes, request.denoise) if name == AUTO else Named(name, minutes, request.with_std)
+    loss, with_std = _LOSSES[request.estimate], request.with_std or request.adds_up
+    method = Auto(minutes, request.denoise, loss) if name == AUTO else Named(name, minutes, with_std)
     method.seed = request.seed
     train, asked = transforms.forward(samples), transforms.places(gaps[0], gaps[1] - origin)
     graph = method.tune_to_fill(
         train, network, asked, draw_graph=table_network.graph is None and name != "linear"
     )
+    typical = Typical.plain(len(kinds))
+    if method.validation is not None and request.estimate is None:
+        typical = Typical.fit(method.validation, train, network, kinds, dries=name == AUTO)
+        method.validation = typical.errors(method.validation)
     source = series[Directions(kinds == "direction").source]
     announce(method, train, readings.names, table_network.metadata, source, untested)
 
@@ -157,7 +169,7 @@ def learn(
         readings.tables[0].times.in_seconds,
     )
     counts = np.bincount(samples.vertex, minlength=len(series))
-    return FillModel(names, kinds, origin, in_seconds, extent, name, method, graph, counts)
+    return FillModel(names, kinds, origin, in_seconds, extent, name, method, graph, counts, typical)
 
 
 def _transforms(samples: Samples, kinds: np.ndarray, method: str) -> Chain:

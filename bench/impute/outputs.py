@@ -13,6 +13,7 @@ import numpy as np
 from bench.errors import BenchError, InputError
 from bench.files import atomic_path
 from bench.impute.digits import rounded, significant
+from bench.impute.draw_files import check_totals_path, draw_paths, totals_bytes
 from bench.impute.job import Filling
 from bench.samples import Floats
 from bench.tables import Readings, Table
@@ -43,13 +44,24 @@ class Outputs:
     model: Path | None
     inputs: Sequence[Path]
     report: Path | None = None
+    totals: Path | None = None
+    #: The folder of the draws, and their number.
+    draws: Path | None = None
+    count: int = 0
+
+    @property
+    def _others(self) -> list[Path]:
+        """The files that are not shaped like the table."""
+        return [path for path in (self.totals, self.plot, self.report, self.model) if path]
 
     def check_paths(self) -> None:
-        self._check([path for path in (*self.tables.values(), self.plot, self.report, self.model) if path])
+        self._check([*self.tables.values(), *self._others, *filter(None, [self.draws])])
         for path in self.tables.values():
             format_of(path)
-        for file in (self.plot, self.report, self.model):
-            if file and file.is_dir():
+        if self.totals:
+            check_totals_path(self.totals)
+        for file in self._others:
+            if file.is_dir():
                 raise InputError(f"{file} is a folder; give the name of a file to write")
         if self.plot and self.plot.suffix.lower() not in _PICTURES:
             raise InputError(f"--plot must end in one of {', '.join(_PICTURES)}")
@@ -68,8 +80,23 @@ class Outputs:
         if any(_same_file(*pair) for pair in combinations(paths, 2)):
             raise InputError("-o, --std, --plot and the other files to write must be different files")
 
+    def _draw_paths(self, target: Readings) -> list[Path]:
+        """Each draw is written as the filled table is."""
+        if self.draws is None:
+            return []
+        filled = self.tables["filled"]
+        if len(target.tables) == 1 and filled.is_dir():
+            filled = Path(target.tables[0].sheet.file)
+        return draw_paths(
+            self.draws, self.count, "" if _is_folder(filled, target) else "".join(_ending(filled))
+        )
+
     def check_fit(self, target: Readings, cube: Cube | None) -> None:
         """Refuse tables that their format cannot hold before the slow part, not after."""
+        for draw in self._draw_paths(target):
+            self._check([*self.tables.values(), *self._others, draw])
+            for file in _files(draw, target) if cube is None and _is_folder(draw, target) else ():
+                self._check([file])
         for path in self.tables.values():
             if (format_of(path) == "netcdf") != (cube is not None):
                 raise InputError(
@@ -122,6 +149,12 @@ class Outputs:
                 contents |= self._contents(
                     filling, cube, columns[name], path, name if name in ("std", "flags") else "readings"
                 )
+        for path, draw in zip(self._draw_paths(filling.target), filling.draws, strict=True):
+            contents |= self._contents(
+                filling, cube, filling.bounded(rounded(filling, draw)), path, "readings"
+            )
+        if self.totals and filling.totals is not None:
+            contents[self.totals] = totals_bytes(filling.totals, self.totals)
         if self.plot:
             from bench.impute.plot import plot_bytes
 
@@ -137,10 +170,8 @@ class Outputs:
                 filling.model.save(self.model.expanduser())
         written = [path for name, path in self.tables.items() if name in columns]
         log.info("%s", filling.summary())
-        log.info(
-            "wrote %s",
-            ", ".join(str(path) for path in (*written, self.plot, self.report, self.model) if path),
-        )
+        drawn = [f"{self.count:,} draw(s) in {self.draws}"] * bool(self.draws)
+        log.info("wrote %s", ", ".join(map(str, [*written, *self._others, *drawn])))
         if lacking := [str(path) for name, path in self.tables.items() if name not in columns]:
             raise BenchError(
                 f"the filled table is written, but not {', '.join(lacking)}: there are no error bars"

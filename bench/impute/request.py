@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bench.errors import InputError, require_choice, require_number
-from bench.impute.catalogue import AUTO, KINDS, method_names
+from bench.errors import InputError, require_choice, require_count, require_number
+from bench.impute.catalogue import AUTO, DRAWING, ESTIMATES, KINDS, MOST_DRAWS, method_names
 from bench.impute.timeline import Duration
 from bench.tables.formats.storage import Source
 from bench.tables.options import as_settings
@@ -39,6 +39,10 @@ class Request:
     fill_all: bool = False
     seed: int = 0
     with_std: bool = False
+    estimate: str | None = None
+    #: The number of draws, and the period of the totals. Each is None unless those are wanted.
+    count: int | None = None
+    per: Duration | None = None
 
     def __post_init__(self) -> None:
         require_choice("--method", self.method, method_names())
@@ -59,12 +63,25 @@ class Request:
             raise InputError(
                 "a saved model has its graph and its tuning; leave out --coords, --edges and --minutes"
             )
+        if self.estimate is not None:
+            require_choice("--estimate", self.estimate, ESTIMATES)
+        if self.count is not None:
+            require_count("--count", self.count, high=MOST_DRAWS)
+        if self.adds_up and self.method not in DRAWING:
+            raise InputError(
+                f"{self.method} cannot tell how a gap's values are distributed, so it gives no draws, "
+                f"totals, mean or median; use {' or '.join(DRAWING)}"
+            )
         for _, kind in self.kinds:
             require_choice("--kind", kind, KINDS)
         lowest, highest = dict(self.bounds("min")), dict(self.bounds("max"))
         for name in lowest.keys() & highest.keys():
             if lowest[name] > highest[name]:
                 raise InputError(f"--min ({lowest[name]:g}) must not be above --max ({highest[name]:g})")
+
+    @property
+    def adds_up(self) -> bool:
+        return any(one is not None for one in (self.estimate, self.count, self.per))
 
     @property
     def kinds(self) -> list[tuple[str, str]]:

@@ -224,3 +224,26 @@ def test_a_track_crosses_the_date_line(fill):
         [179.85, 179.92, 179.99, -179.93, -179.87, -179.8], abs=0.02
     )
     assert "counter" not in run.said and "warning" not in run.said
+
+
+def test_a_day_after_a_storm(fill):
+    said = fill(
+        "rain-long-gap",
+        "--totals",
+        "totals.csv",
+        "--per",
+        "1d",
+        "--draws",
+        "draws",
+        "--count",
+        2,
+        method="auto",
+    )
+    given, filled = pd.read_csv(source("rain-long-gap")), said.table()
+    assert (filled.precip_mm[given.precip_mm.isna()].iloc[5:] == 0).mean() > 0.8
+    day = said.table("totals.csv").set_index(["period", "series"]).loc["2025-05-11", "precip_mm"]
+    assert day.lower == 0 < day.total < day.upper and day.share_filled == 1
+    assert "'precip_mm': the fills are typical values" in said.said and "'temp': the" not in said.said
+    assert sorted(path.name for path in Path("draws").iterdir()) == ["draw_001.csv", "draw_002.csv"]
+    lines, drawn = source("rain-long-gap").read_text().splitlines(), said.lines("draws/draw_002.csv")
+    assert [new == old for new, old in zip(drawn, lines, strict=True)] == [",," not in old for old in lines]

@@ -246,8 +246,9 @@ class Ensemble(DrawingImputer):
         }
         if len(each) + len(found.skipped) > 1:
             each |= {"auto": error}
-        scored = {name: Validation(vertex, one, importance)[shown] for name, one in each.items()}
-        self.validation = None if silent.all() else Validation(vertex, error, importance)[shown]
+        validation = Validation(vertex, error, importance, held.samples.value, held.gap)[shown]
+        scored = {name: replace(validation, error=one[shown]) for name, one in each.items()}
+        self.validation = None if silent.all() else validation
         if len(varied := shown[scale[vertex[shown]] > 0]):
             score = error[varied] / scale[vertex[varied]]
             self._error_curve = ErrorCurve.fit(vertex[varied], held.distance[varied], score, len(scale))

@@ -45,9 +45,12 @@ class Validation:
     vertex: Ints
     error: Floats
     weight: Floats
+    truth: Floats
+    #: As in `HeldOutSamples`.
+    gap: Ints
 
     def __getitem__(self, rows: Ints) -> "Validation":
-        return Validation(self.vertex[rows], self.error[rows], self.weight[rows])
+        return Validation(*(array[rows] for array in vars(self).values()))
 
     @property
     def mae(self) -> float:
