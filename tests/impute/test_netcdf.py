@@ -123,6 +123,13 @@ def test_unsigned_bytes_stay_packed_and_within_their_range(fill):
     assert stored("upper.nc").temp.values.view("u1").max() <= 250
 
 
+def test_bytes_are_unsigned_if_their_range_says_so(fill):
+    attrs = {"_FillValue": np.int8(-1), "valid_range": np.array([0, 254], "i2")}
+    save(gappy(255, TRUTH * 8, "u1").view("i1"), attrs, form="NETCDF3_CLASSIC")
+    fill()
+    assert stored().temp.values.view("u1") == approx(TRUTH * 8)
+
+
 def test_what_the_packing_cannot_hold_is_unpacked_with_attributes_that_fit(fill):
     attrs = {
         "scale_factor": 0.25,

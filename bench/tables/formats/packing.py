@@ -27,7 +27,7 @@ _DEFAULT_FLOAT = 9.969209968386869e36
 class Packing:
     """`marks`, `low` and `high` are in stored units."""
 
-    #: As the stored numbers are meant, which `_Unsigned` may change.
+    #: As the stored numbers are meant, which may be as unsigned ones.
     dtype: np.dtype
     #: That of the values which they stand for.
     unpacked: np.dtype
@@ -41,7 +41,7 @@ class Packing:
     @classmethod
     def of(cls, attrs: Mapping[Any, Any], stored: np.dtype) -> "Packing":
         stored = stored.newbyteorder("=")
-        unsigned = str(attrs.get("_Unsigned")).lower() == "true" and stored.kind == "i"
+        unsigned = _is_unsigned(attrs, stored)
         dtype = np.dtype(f"u{stored.itemsize}") if unsigned else stored
         factors = [found for name in SCALING if len(found := _numbers(attrs, name))]
         scale = float([*_numbers(attrs, "scale_factor"), 1.0][0]) or 1.0
@@ -120,6 +120,17 @@ class Packing:
         return kept | {
             name: end for name, end in (("valid_min", low), ("valid_max", high)) if np.isfinite(end)
         }
+
+
+def _is_unsigned(attrs: Mapping[Any, Any], stored: np.dtype) -> bool:
+    """A classic file has no such types. It says `_Unsigned`, or gives a range such as 0 to 255 (CF 2.2)."""
+    if stored.kind != "i" or "_Unsigned" in attrs:
+        return stored.kind == "i" and str(attrs["_Unsigned"]).lower() == "true"
+    ends = [found for name in VALIDITY if len(found := _numbers(attrs, name))]
+    if stored.itemsize > 2 or not ends or any(found.dtype.kind == "f" for found in ends):
+        return False
+    signed, numbers = np.iinfo(stored).max, np.concatenate(ends)
+    return bool(numbers.min() >= 0 and signed < numbers.max() <= 2 * signed + 1)
 
 
 def default_fill(dtype: np.dtype) -> Any:
