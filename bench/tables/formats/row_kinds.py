@@ -1,6 +1,7 @@
 """What the cells of a row hold, before anything is known of the table."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import zip_longest
 from typing import Any
 
@@ -17,6 +18,7 @@ def texts_of(row: Row) -> list[str]:
     return [as_text(cell) for cell in row[:_PROBE_COLUMNS]]
 
 
+@lru_cache(maxsize=16_384)  # The first rows of a file are looked at many times over.
 def kind_of(text: str) -> str:
     if is_missing(text):
         return "blank"

@@ -5,13 +5,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations, takewhile
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
 from bench.errors import InputError
-from bench.samples import Ints
+from bench.samples import Floats, Ints
 from bench.tables.choices import UnsettledError
 from bench.tables.formats.sheet import Sheet
 from bench.tables.options import ReadOptions
@@ -119,15 +119,20 @@ def _disagree(tables: Sequence[Table], numbers: list[Ints]) -> bool:
     """Whether two files, taken for the same series, say different things about the same stretch of time."""
     if sum(map(len, numbers)) == len(np.unique(np.concatenate(numbers))):
         return False
-    for (one, own), (other, theirs) in combinations(zip(tables, numbers, strict=True), 2):
-        if _overlap(one, other) > TOLERATED and len(np.intersect1d(own, theirs)):
-            first, second = _readings(one, own), _readings(other, theirs)
-            ends = second.groupby("vertex")["time"].agg(["min", "max"]).reindex(first["vertex"]).to_numpy()
-            during = first[(first["time"] >= ends[:, 0]) & (first["time"] <= ends[:, 1])]
-            # Two downloads of one record overlap in the very same readings.
-            if len(during) > 1 and len(during.merge(second)) < (1 - 2 * TOLERATED) * len(during):
+    spans = _spans(tables)
+    for i, (table, own) in enumerate(zip(tables, numbers, strict=True)):
+        for j in (i + 1 + np.flatnonzero(_overlaps(spans[i], spans[i + 1 :]) > TOLERATED)).tolist():
+            shared = len(np.intersect1d(own, numbers[j]))
+            if shared and _differ(_readings(table, own), _readings(tables[j], numbers[j])):
                 return True
     return False
+
+
+def _differ(first: pd.DataFrame, second: pd.DataFrame) -> bool:
+    """Two downloads of one record overlap in the very same readings."""
+    ends = second.groupby("vertex")["time"].agg(["min", "max"]).reindex(first["vertex"]).to_numpy()
+    during = first[(first["time"] >= ends[:, 0]) & (first["time"] <= ends[:, 1])]
+    return len(during) > 1 and len(during.merge(second)) < (1 - 2 * TOLERATED) * len(during)
 
 
 def _readings(table: Table, number: Ints) -> pd.DataFrame:
@@ -136,12 +141,19 @@ def _readings(table: Table, number: Ints) -> pd.DataFrame:
     return pd.DataFrame(cells).drop_duplicates()
 
 
-def _overlap(one: Table, other: Table) -> float:
-    """The share of the shorter one's span that the other covers too."""
-    first, second = (table.time if table.layout.across else table.times.values for table in (one, other))
-    shared = min(first.max(), second.max()) - max(first.min(), second.min())
-    return float(shared / (min(np.ptp(first), np.ptp(second)) or 1.0))
+def _spans(tables: Sequence[Table]) -> Floats:
+    """(tables, 2) first and last times."""
+    times = (table.time if table.layout.across else table.times.values for table in tables)
+    return np.array([(time.min(), time.max()) for time in times])
+
+
+def _overlaps(span: Floats, others: Floats) -> Floats:
+    """For this span and each of the others, the share of the shorter one that both cover."""
+    shared = np.minimum(span[1], others[:, 1]) - np.maximum(span[0], others[:, 0])
+    shorter = np.minimum(span[1] - span[0], others[:, 1] - others[:, 0])
+    return shared / np.where(shorter > 0, shorter, 1.0)
 
 
 def _run_together(tables: Sequence[Table]) -> bool:
-    return all(_overlap(tables[0], table) > 0.5 for table in tables[1:])
+    spans = _spans(tables)
+    return bool((_overlaps(spans[0], spans[1:]) > 0.5).all())

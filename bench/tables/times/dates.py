@@ -5,6 +5,7 @@ import datetime as dt
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -136,7 +137,8 @@ def _fields(numbers: list[str], named_month: bool, order: str) -> str:
     return "dY" if named_month else "mY" if len(numbers) == 2 else _FIELDS[order]
 
 
-def _midnights(text: str) -> list[float | None]:
+@lru_cache(maxsize=100_000)  # A search for the order that fits reads the same dates again.
+def _midnights(text: str) -> tuple[float | None, ...]:
     """In Unix seconds, under each order of `_FIELDS`; None where that gives no date."""
     numbers = [text[:4], text[4:6], text[6:]] if text.isdecimal() else _NUMBER.findall(text)
     name = None if text.replace("-", "").isdecimal() else _MONTH_NAME.search(text)
@@ -156,7 +158,7 @@ def _midnights(text: str) -> list[float | None]:
         return float((start.toordinal() - EPOCH.toordinal()) * DAY)
 
     orders = [_fields(numbers, bool(name), order) for order in _FIELDS]
-    return [midnight(orders[0])] * len(orders) if orders[0] == orders[1] else list(map(midnight, orders))
+    return (midnight(orders[0]),) * len(orders) if orders[0] == orders[1] else tuple(map(midnight, orders))
 
 
 def _spans_two_years(text: str) -> bool:
