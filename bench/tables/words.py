@@ -50,7 +50,7 @@ TARGET = _words("target dst dest to v end destination neighbor neighbour")
 WEIGHT = _words("weight w strength similarity")
 DISTANCE = _words("distance dist length cost km")
 COUNTER = _words("id index no nr row record unnamed rec recnbr seq entry")
-SUMMARY = _words("total totals sum summe gesamt average avg mean median min max count")
+SUMMARY = _words("total totals sum summe gesamt annual average avg mean median min max count")
 HEADING = TIME | SENSOR | VALUE | LATITUDE | LONGITUDE | {"x", "y", "source", "target", "from", "to"}
 _CAMEL, _WORD = re.compile(r"(?<=[a-z]{2})(?=[A-Z])"), re.compile(r"[a-z]+|\d+")
 _UNIT = re.compile(
@@ -93,6 +93,14 @@ def is_unit(text: str) -> bool:
 def quoted(name: str) -> str:
     """Safe for a terminal, whatever the name holds."""
     return repr(name if len(name) <= 60 else name[:57] + "...")
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    """
+    >>> counted(1, "row"), counted(1200, "row"), counted(2, "row holds", "rows hold")
+    ('1 row', '1,200 rows', '2 rows hold')
+    """
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def listed(names: Sequence[str], most: int = 10) -> str:

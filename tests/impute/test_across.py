@@ -1,9 +1,11 @@
 """Time that runs across the columns is filled as one series, and written back in its own layout."""
 
 import calendar
+import datetime as dt
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from pytest import approx
@@ -34,6 +36,10 @@ def between(values):
         [f"{i // 2:02d}{30 * (i % 2):02d}" for i in range(48)],
         [f"kWh {hour:02d}:00" for hour in range(24)],
         [f"{hour:02d}Z" for hour in range(0, 24, 3)],
+        [f"{(hour - 1) % 12 + 1}:00-{hour % 12 + 1}:00{'AP'[(hour + 1) // 12 % 2]}M" for hour in range(24)],
+        [f"{i / 2:g}" for i in range(48)],
+        [f"X{i // 2:02d}.{30 * (i % 2):02d}" for i in range(48)],
+        [f"H{(hour + 6) % 24:02d}" for hour in range(24)],
     ],
     ids=lambda headings: str(headings[1]),
 )
@@ -94,8 +100,9 @@ def test_numbered_sensors_are_not_hours_and_doubt_is_a_question(command):
         list("EFMAMJJASOND"),
         range(1, 13),
         [f"rain_{m}" for m in calendar.month_abbr[1:]],
+        ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"],
     ],
-    ids=["English", "Spanish", "numbers", "among words"],
+    ids=["English", "Spanish", "numbers", "among words", "Roman"],
 )
 def test_months_across(command, months):
     starts = pd.date_range("2001", periods=96, freq="MS")
@@ -186,7 +193,8 @@ def test_quarters_across_years_but_not_beside_days(command):
 
 @pytest.mark.parametrize(("heading", "n_series"), [("{}h", 1), ("Hour {}", 1), ("h{}", 15)])
 def test_the_hours_of_daytime_across(command, heading, n_series):
-    pd.DataFrame(walk((15, 15)), DAYS, list(map(heading.format, range(6, 21)))).to_csv("in.csv")
+    values = walk((15, 15)) if n_series == 1 else walk((15, 15)).T
+    pd.DataFrame(values, DAYS, list(map(heading.format, range(6, 21)))).to_csv("in.csv")
     assert f" {n_series} series" in command("in.csv").said
 
 
@@ -212,3 +220,73 @@ def test_a_time_that_lies_crosswise_is_refused(command, text, cause):
     Path("in.csv").write_text(text)
     run = command("in.csv")
     assert run.code == 1 and cause in run.said and not run.advice
+
+
+def test_numbered_days_down_and_hours_across(command):
+    values = np.arange(15 * 24.0).reshape(15, 24)
+    given = pd.DataFrame(values, pd.RangeIndex(1, 16, name="Day"), [f"H{hour}" for hour in range(1, 25)])
+    given.drop(7).to_csv("in.csv")
+    filled = command("in.csv", "--step", "1h").table(index_col=0)
+    pd.testing.assert_frame_equal(filled, given, check_dtype=False)
+
+
+def test_a_year_of_numbered_months_that_begins_in_october(command):
+    values = walk((15, 12))
+    values[3, 2] = np.nan
+    pd.DataFrame(values, pd.RangeIndex(2001, 2016, name="Year"), [10, 11, 12, *range(1, 10)]).to_csv("in.csv")
+    assert command("in.csv").table()["12"][3] == approx(between(values)[3, 2], abs=0.02)
+
+
+def test_years_above_their_quarters(command):
+    rows = [
+        ",2023,,,,2024,,,",
+        "Region" + ",Q1,Q2,Q3,Q4" * 2,
+        "North,1,2,3,,5,6,7,8",
+        "South,2,1,2,1,2,1,2,1",
+    ]
+    Path("in.csv").write_text("\n".join(rows))
+    assert command("in.csv").lines() == [row.replace("3,,5", "3,4,5") for row in rows]
+    assert command("in.csv", "--step", "3months").lines()[:2] == rows[:2]
+
+
+def test_a_workbooks_midnight_ends_the_day(command):
+    book, values = openpyxl.Workbook(), walk((15, 24))
+    values[3, 23] = np.nan
+    book.active.append(["Date", *(dt.time(hour) for hour in range(1, 24)), 1])
+    book.active["Y1"].number_format = "h:mm"
+    for day, row in zip(DAYS, values.tolist(), strict=True):
+        book.active.append([day, *(None if np.isnan(x) else x for x in row)])
+    book.save("in.xlsx")
+    assert command("in.xlsx").table(index_col=0).to_numpy() == approx(between(values), abs=0.01)
+
+
+def test_the_readings_show_a_time_across_under_headings_that_do_not(command):
+    values, letters = walk((15, 24)), list("ABCDEFGHIJKLMNOPQRSTUVWX")
+    values[3, 23] = np.nan
+    pd.DataFrame(values, DAYS, letters).to_csv("in.csv")
+    [offer] = command("in.csv").advice
+    assert command(*offer).table(index_col=0).to_numpy() == approx(between(values), abs=0.01)
+    assert "24 series" in command("in.csv", "--layout", "wide").said
+    pd.DataFrame(walk((15, 20)), DAYS, letters[:20]).to_csv("in.csv")
+    run = command("in.csv")
+    assert "each row leads on to the next" in run.said and not run.advice
+
+
+@pytest.mark.parametrize(
+    ("down", "headings", "is_refused"),
+    [
+        ("Year", [f"Week {week}" for week in range(1, 53)], True),
+        ("Year", range(1, 366), True),
+        ("Year", ["Dec", "Jan", "Feb"], True),
+        ("FID", [f"ndvi_2024_01_{day}" for day in range(10, 20)], True),
+        ("FID", [f"{day}-Jan" for day in range(10, 20)], True),
+        ("step", ["sensor 2001", "sensor 2002", "sensor 2003"], False),
+        ("Year", ["rain_2020", "sun_2020", "wind_2020"], False),
+    ],
+    ids=["weeks", "days", "winters", "dates", "days of a month", "sensors", "quantities"],
+)
+def test_headings_of_times_that_are_not_read_do_not_pass_for_sensors(command, down, headings, is_refused):
+    values = np.random.default_rng(0).normal(size=(8, len(headings)))
+    pd.DataFrame(values, pd.RangeIndex(2001, 2009, name=down), headings).to_csv("in.csv")
+    run = command("in.csv")
+    assert (run.code, "only plain numbers down" in run.said, run.advice) == (is_refused, is_refused, [])

@@ -106,7 +106,7 @@ def test_a_note_among_the_rows_keeps_its_place(fill):
     rows[5:5] = ["Logger restarted at 04:30", ",99"]
     run = fill(lines("time,a", rows), "--step", "30min")
     assert run.lines()[9:13] == ["2025-05-01 04:00:00,14.5", *rows[5:7], "2025-05-01 04:30:00,15"]
-    assert "1 row(s) hold numbers but no time, such as in.csv, row 8" in run.said
+    assert "1 row holds numbers but no time, such as in.csv, row 8" in run.said
     assert "no place for 2 row(s)" in fill(lines("time,a", rows), "-o", "out.parquet").said
 
 
@@ -153,9 +153,9 @@ def test_the_last_line_names_the_code_that_was_not_filled(fill):
 
 
 def test_a_trace_keeps_its_text_and_counts_as_nothing(fill):
-    rain = ["0.00", "0.62", "T", "", "Tr", "0.48", "0.00"]
+    rain = ["0.00", "0.62", "T", "", "Tr", "0.48", "Ip", "<LQ"]
     filled = fill(lines("day,rain", [f"{i},{x}" for i, x in enumerate(rain)])).table(dtype=str)
-    assert filled.rain.tolist() == ["0.00", "0.62", "T", "0", "Tr", "0.48", "0.00"]
+    assert filled.rain.tolist() == ["0.00", "0.62", "T", "0", "Tr", "0.48", "Ip", "<LQ"]
     assert (
         "'T' is not a number"
         in fill(lines("time,pressure", table("{t},10{i:02d}")[:-1], f"{HOURS[-1]},T")).said
@@ -182,6 +182,26 @@ def test_periods_are_times(fill, heading, times, step):
     filled = fill(lines(f"{heading},a", given), "--step", step).lines()[1:]
     assert [line.rpartition(",")[0] for line in filled] == times
     assert float(filled[2].rpartition(",")[2]) == approx(2, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        "202051 202052 202101 202102",
+        "2020.3 2020.4 2021.1 2021.2",
+        "2023364 2023365 2024001 2024002",
+        "240130 240131 240201 240202",
+        "11.2020 12.2020 01.2021 02.2021",
+        "30012023 31012023 01022023 02022023",
+        "940 950 1000 1010",
+        "28 29 30 31 1 2 3 4",
+    ],
+)
+def test_digits_that_turn_as_a_calendar_does_are_no_plain_numbers(fill, times):
+    text = lines("date,a", (f"{time},{'' if i == 1 else i}" for i, time in enumerate(times.split())))
+    run = fill(text)
+    assert run.code == 1 and "--time-unit number" in run.said and not run.advice
+    assert fill(text, "--time-unit", "number").code == 0
 
 
 def test_a_period_index_is_the_time():
@@ -278,6 +298,17 @@ def test_what_may_be_a_spreadsheets_dates_is_pointed_out(fill):
     assert fill(across).advice[0][-2:] == ["--time-unit", "serial"]
 
 
+def test_hours_as_fractions_of_a_day_show_a_spreadsheets_dates(fill):
+    rows = (f"{45778 + i / 24:.5f},{x}" for i, x in enumerate(RAMP))
+    assert "spreadsheet date serials" in fill(lines("time,flow", rows)).said
+
+
+def test_the_mean_of_stations_that_lack_their_names_is_not_offered(fill):
+    rows = (f"{t},{level + i % 7}" for i, t in enumerate(HOURS) for level in (10, 1000))
+    run = fill(lines("time,value", rows))
+    assert "different series would be merged" in run.said and not run.advice
+
+
 def test_halves_with_a_decimal_comma_are_no_quality_codes(fill):
     rows = (f"{t};{f'{1000 + i},5' * (i != 10)}" for i, t in enumerate(HOURS))
     assert fill(lines("time;pressure", rows)).lines()[11].endswith(";1010,5")
@@ -301,6 +332,19 @@ def test_subtotals_are_notes(fill):
     rows = table("{t},{x}")
     written = fill(lines("time,flow", rows[:20], "Day total,400.5", rows[20:])).lines()
     assert written[11].endswith(",20.5") and written[21] == "Day total,400.5"
+
+
+def test_totals_in_place_of_an_hour_or_over_the_whole_span_are_notes(fill):
+    rows = table("{t:%F},{t:%R},{x}")
+    written = fill(lines("date,time,flow", rows[:24], "2025-05-01,Total,", rows[24:])).lines()
+    assert written[11].endswith(",20.5") and written[25] == "2025-05-01,Total,"
+    run = fill(lines("date,flow", "2025-05-01,1", "2025-05-02,", "2025-05-03,3", "2025-05-01 - 2025-05-03,4"))
+    assert run.lines()[2] == "2025-05-02,2"
+
+
+def test_sections_under_the_names_of_stations_are_not_joined(fill):
+    rows = table("{t},{x}")
+    assert "another table" in fill(lines("time,a", "Station A", rows[:20], "Station B", rows[20:])).said
 
 
 def test_a_header_that_looks_like_units_is_found_below_a_sentence(fill):
@@ -372,6 +416,13 @@ def test_a_sheet_of_readings_that_cannot_be_read_is_not_passed_over(book, comman
     book.save("in.xlsx")
     run = command("in.xlsx", "-o", "out.xlsx")
     assert "(sheet 'East'), row 4" in run.said and run.advice[0][-2:] == ["--missing", "ERR"]
+
+
+def test_a_sheet_whose_dates_have_become_numbers_is_not_passed_over(book, command):
+    for i in range(30):
+        book["North"].cell(i + 2, 1, 45778 + i).number_format = "General"
+    book.save("in.xlsx")
+    assert "write both the same way" in command("in.xlsx", "-o", "out.xlsx").said
 
 
 @pytest.mark.parametrize("flags", [[], ["--step", "30min"]])

@@ -30,7 +30,7 @@ def test_a_shifted_day_stays_but_is_not_learned_from(truth, faulty, caplog):
     filled, flags = impute(faulty, method="regression", return_flags=True)
     assert filled.where(faulty.notna()).equals(faulty) and flags.to_numpy().sum() == 1
     assert filled.a.iloc[GAP] == pytest.approx(truth.a.iloc[GAP], abs=0.5)
-    assert "'a' shift(s) away from the neighbours and back for 23 reading(s)" in caplog.text
+    assert "'a': the level shifts away from the neighbours' and back for 23 readings" in caplog.text
 
 
 @pytest.mark.parametrize("step", [None, "1h"])
@@ -76,4 +76,4 @@ def test_the_command_ends_with_what_was_done_and_what_needs_a_look(command, faul
         "filled 45 of 45 gap(s) and replaced 23 reading(s) with linear",
         "wrote out.csv",
     ]
-    assert named.startswith("warning: 'a' shift") and "flagged 2" in fate
+    assert named.startswith("warning: 'a': the level shifts") and "flagged 2" in fate

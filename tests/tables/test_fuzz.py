@@ -1,4 +1,4 @@
-"""Damaged tables are read or refused. For a longer search, run this file with a number of seconds."""
+"""Damaged tables are read or refused. For a longer search, run this file with a number of CPU seconds."""
 
 import io
 import random
@@ -33,6 +33,10 @@ TABLES = [
     ("period|rain", "20{i:02d}Q{t.quarter}|{x}"),
     ("MTU,load", "{t:%d.%m.%Y %H:%M} - {t:%d.%m.%Y %H}:59,{x} MW"),
     ("t,year,week,v", "{i},2024,{d},{x}"),
+    ("Day," + ",".join(f"H{hour:02d}" for hour in range(1, 25)), "{i}" + ",{x},{y}" * 12),
+    (",2023,,,,2024,,,\nsite" + ",Q1,Q2,Q3,Q4" * 2, "n{i}" + ",{x},{y}" * 4),
+    ("year,a,b,c,d,e,f,g,h,i,j,k,l", "19{i:02d}" + ",{x},{y},{i}" * 4),
+    ("week,a", "20{i:02d}{d:02d},{x}"),
     ("epoch,EAN,v", "17000{i:03d}00,871234560012345679,{x}"),
 ]
 CELLS = [
@@ -109,7 +113,7 @@ def test_a_time_at_the_end_of_the_calendar_is_refused_in_a_zone(tmp_path, time):
 if __name__ == "__main__":
     warnings.simplefilter("error", RuntimeWarning)
     seconds, start = float(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 0
-    end, slowest, faults = time.monotonic() + seconds, (0.0, 0), 0
+    end, slowest, faults = time.process_time() + seconds, (0.0, 0), 0
     with tempfile.TemporaryDirectory() as scratch:
         for seed in count(start):
             before = time.process_time()
@@ -119,6 +123,6 @@ if __name__ == "__main__":
                 faults += 1
                 print(f"seed {seed}: {traceback.format_exc(-3)}", flush=True)
             slowest = max(slowest, (time.process_time() - before, seed))
-            if time.monotonic() > end:
+            if time.process_time() > end:
                 break
     print(f"{seed - start + 1} files, {faults} faults; slowest: {slowest[0]:.1f} s, seed {slowest[1]}")

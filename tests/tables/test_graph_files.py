@@ -57,11 +57,11 @@ def test_weights_and_distances(graph):
 @pytest.mark.parametrize(
     ("text", "edges", "message"),
     [
-        (COORDS.replace("north", "nrth"), False, "lacks the sensor.s. 'north'.*'nrth'"),
+        (COORDS.replace("north", "nrth"), False, "has no row for 'north'.*'nrth'"),
         (COORDS.replace("61", "116"), False, "row 4, column 'lat'.*not a latitude"),
         (COORDS.replace("61", ""), False, "row 4, column 'lat'.*missing"),
         (COORDS + "north,1,1\n", False, "another position"),
-        ("from,to\nCafé,north\n", True, "lacks the sensor.s. '001001'"),
+        ("from,to\nCafé,north\n", True, "has no row for '001001'"),
         ("from,to,weight\nCafé,north,-1\nnorth,001001,1\n", True, "row 2.*negative"),
         ("from,to\nCafé,north\n001001,\n", True, "row 3.*only one end"),
     ],

@@ -12,6 +12,7 @@ from bench.tables.times.dates import is_clock, is_date
 
 #: Between spaces any sentence has cells, so only this many lines above the data may be its header.
 _NEAR = 6
+_YEAR = re.compile(r"(19|20)\d\d").fullmatch
 _SETTING = re.compile(r"=.*|:").fullmatch
 
 
@@ -110,9 +111,10 @@ def _first_of_data(
 
     headers = {i for i in numbers[:-1] if not {"number", "date"} & set(kinds[i]) and _is_wide(rows[i], width)}
 
-    # A line of export details may look like data, but then the header is still to come.
+    # A line of export details, or of years above their months, may look like data before the header comes.
     def header_follows(position: int) -> bool:
-        above, alone = [rows[j] for j in numbers[:position]], not any(rows[numbers[position]][1:])
+        above = [rows[j] for j in numbers[:position]]
+        alone = all(_YEAR(text) for text in rows[numbers[position]][1:] if text)
         return any(
             i in headers
             and rows[i] not in above

@@ -55,7 +55,9 @@ def split_rows(rows: Sequence[Row], name: str, header_row: int | None, separator
         width, notes = sheet.body.shape[1], ["header of two rows"]
         levels = [*levels, *[("", "")] * width][:width]
     elif len(data) < len(below):
-        notes.append(f"{len(below) - len(data)} row(s) of units, totals or notes are not data")
+        notes.append(
+            f"{words.counted(len(below) - len(data), 'row')} of units, totals or notes, kept unchanged"
+        )
     return replace(sheet, levels=levels, notes=tuple(notes))
 
 

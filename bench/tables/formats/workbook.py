@@ -110,15 +110,17 @@ def _styles(stylesheet: Element, epoch: Any) -> dict[str, Callable[[Any], Any]]:
     for i, style in enumerate(stylesheet.iterfind("{*}cellXfs/{*}xf")):
         code = formats.get(int(style.get("numFmtId", 0)), "")
         if is_date_format(code):
-            styles[str(i)] = partial(_moment, epoch=epoch, is_duration=is_timedelta_format(code))
+            is_duration, is_clock = is_timedelta_format(code), "h" in code and not {"d", "y"} & set(code)
+            styles[str(i)] = partial(_moment, epoch=epoch, is_duration=is_duration, is_clock=is_clock)
         elif re.fullmatch("00+", code):
             styles[str(i)] = partial(_padded, width=len(code))
     return styles
 
 
-def _moment(serial: float, epoch: Any, is_duration: bool) -> Any:
+def _moment(serial: float, epoch: Any, is_duration: bool, is_clock: bool) -> Any:
+    """On a clock, 1 is the 24:00 that ends a day, and not the first day of 1900."""
     try:
-        return from_excel(serial, epoch, timedelta=is_duration)
+        return from_excel(serial, epoch, timedelta=is_duration or (is_clock and serial == 1))
     except (OverflowError, ValueError):
         return "#VALUE!"
 

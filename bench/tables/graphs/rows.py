@@ -50,7 +50,7 @@ def require_all(sheet: Sheet, sensors: Sequence[str], matches: dict[int, Ints], 
     if absent:
         others = other_names(sheet, matches)
         hint = f" (it has {words.listed(others, 3)}, which the table has not)" * bool(others)
-        raise InputError(f"{sheet.name} lacks the sensor(s) {words.listed(absent)}{hint}. {way_out}")
+        raise InputError(f"{sheet.name} has no row for {words.listed(absent)}{hint}. {way_out}")
 
 
 def with_header(sheet: Sheet, sensors: Sequence[str]) -> Sheet:

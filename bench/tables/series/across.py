@@ -17,6 +17,7 @@ from bench.tables.series.keys import Rows
 from bench.tables.series.layout import Found, NoTimeError, find_layout
 from bench.tables.series.numbers import Cells
 from bench.tables.series.proposal import ROW_NUMBERS, Layout
+from bench.tables.series.row_ends import RowEnds
 from bench.tables.times.across import (
     DATES,
     DAY_ROWS,
@@ -33,13 +34,19 @@ from bench.tables.times.parts import named_parts, read_clock
 from bench.tables.times.reading import parse_times
 from bench.tables.times.times import Times, month_starts, months_of
 
+#: How many columns may be the parts of a row's period: from quarters to the minutes of a day.
+_FEWEST_PARTS, _MOST_PARTS = 4, 1440
+#: The columns that may follow them, such as a sum and a mean.
+_MOST_TOTALS = 2
+_CELLS_EXAMINED = 30_000
+
 
 def find_any_layout(sheet: Sheet, options: ReadOptions) -> Found:
     """Across, if the user says so or the table shows it; otherwise wide or long."""
     stated = options.layout == "across"
     if not stated and (options.layout or options.value or options.time == ROW_NUMBERS):
         return find_layout(sheet, options)
-    if across := _dates_across(sheet, options) or _parts_across(sheet, options):
+    if sheet.header and (across := _dates_across(sheet, options) or _parts_across(sheet, options)):
         return across
     found = find_layout(sheet, options)
     if stated or (sheet.header is None and len(found.layout.values) >= 12):
@@ -55,7 +62,33 @@ def find_any_layout(sheet: Sheet, options: ReadOptions) -> Found:
         )
     if found.layout.across is None:
         require_no_part_across(found)
+        _require_rows_apart(found)
     return found
+
+
+def _require_rows_apart(found: Found) -> None:
+    """However the headings spell their times, the readings show it if each row leads on to the next."""
+    sheet, layout = found.sheet, found.layout
+    if not _FEWEST_PARTS <= len(layout.values) <= _MOST_PARTS:
+        return
+    first = replace(sheet, data_rows=sheet.data_rows[: _CELLS_EXAMINED // len(layout.values)])
+    time = found.times.values[: len(first.data_rows)]
+    are_years = _as_periods(found, YEAR_ROWS) is not None
+    for n_totals in range(min(_MOST_TOTALS, len(layout.values) - _FEWEST_PARTS) + 1):
+        columns = layout.values[: len(layout.values) - n_totals]
+        ends = RowEnds.of(Rows(first, time, columns), layout.keys, columns)
+        may_be_months = are_years and len(columns) == 12
+        if ends.surely_lead_on or (may_be_months and ends.verdict("bare") and ends.n_pairs >= 4):
+            across = {"layout": "across", "ignore": sheet.names(layout.values[len(columns) :])}
+            runs = numbered_run(dict(enumerate(columns)), "bare")
+            fits = any(_as_periods(found, run.across.period) for run in runs)
+            raise UnsettledError(
+                f"{sheet.name}: each row leads on to the next, so the time seems to run across "
+                f"{sheet.label(columns[0])} to {sheet.label(columns[-1])}. If those are the parts of a day, "
+                "a month or a year, give --layout across, or else save it with a row for each time. If each "
+                "is a series of its own, give --layout wide",
+                [across] * fits + [{"layout": "wide"}] * (not ends.surely_lead_on),
+            )
 
 
 def _dates_across(sheet: Sheet, options: ReadOptions) -> Found | None:
@@ -82,17 +115,18 @@ def _dates_across(sheet: Sheet, options: ReadOptions) -> Found | None:
         raise InputError(f"{sheet.place(int(np.argmax(np.isnan(seconds))), clock[0])} is not a time of day")
     candidates = sorted((c for c in kinds if c not in clock), key=lambda c: _key_rank(sheet, c, kinds[c]))
     keys = named or _telling_apart(sheet, [c for c in candidates if c in names or not clock][:20], seconds)
-    if counted := [column for column in keys if column in parts.values() and not named]:
+    if down := [column for column in keys if column in parts.values() and not named]:
         raise InputError(
             f"{sheet.name} has dates across its columns, and another part of the time down "
-            f"{sheet.labels(counted)}. Save it with a row for each time; or, if each row is a series of its "
+            f"{sheet.labels(down)}. Save it with a row for each time; or, if each row is a series of its "
             "own, give --sensor"
         )
     rows = Rows(sheet, seconds, [])
     if rows.repeats(keys):
         raise InputError(
             f"{sheet.name} has its dates across the columns, so each row is a series, but "
-            f"{rows.repeats(keys):,} row(s) have the names of another. Give --sensor for each column of names"
+            f"{words.counted(rows.repeats(keys), 'row has', 'rows have')} the names of another. Give "
+            "--sensor for each column of names"
         )
     listed = pd.DataFrame([dated[column] for column in values], dtype=object)
     header = Sheet(
@@ -173,7 +207,7 @@ def _holds_readings(sheet: Sheet, run: Run) -> bool:
 
 def _judged(found: Found, run: Run, stated: bool) -> Found | None:
     """The layout across, if each row is one period, and the columns are its parts rather than sensors."""
-    sheet, layout, times = found.sheet, found.layout, _as_periods(found.times, run.across.period)
+    sheet, layout, times = found.sheet, found.layout, _as_periods(found, run.across.period)
     if times is None:
         return None
     verdict: bool | None = True
@@ -190,10 +224,20 @@ def _judged(found: Found, run: Run, stated: bool) -> Found | None:
     return Found(sheet, Layout.of(sheet, layout.time, layout.keys, run.columns, run.across), times)
 
 
-def _as_periods(times: Times, period: str) -> Times | None:
+def _as_periods(found: Found, period: str) -> Times | None:
     """The rows' times on the calendar, if each is the start of such a period."""
+    sheet, columns, times = found.sheet, found.layout.time, found.times
     if not times.in_seconds:
-        if period != YEAR_ROWS or not np.isin(times.values, np.arange(1000, 3000)).all():
+        if period == DAY_ROWS and "doy" in named_parts(sheet, columns) and not (times.values % 1).any():
+            return replace(
+                times,
+                values=(times.values - 1) * DAY,
+                in_seconds=True,
+                description="numbered days",
+                speller=lambda wall, offset: times.speller(wall / DAY + 1, offset),
+            )
+        are_names = any(is_key_heading(sheet.headings[column]) for column in columns)
+        if period != YEAR_ROWS or are_names or not np.isin(times.values, np.arange(1000, 3000)).all():
             return None
         return replace(
             times,
@@ -207,32 +251,8 @@ def _as_periods(times: Times, period: str) -> Times | None:
 
 
 def _goes_on(rows: Rows, layout: Layout, run: Run, void: Bools) -> bool | None:
-    """Whether the end of a row leads on to the start of the next, as times do and sensors do not.
-
-    None if the readings do not tell. They are compared by rank, so that codes for gaps weigh little.
-    """
-    values = Cells(rows.sheet, run.columns).roughly()
+    """Whether the columns are times, and not sensors. None if the readings do not tell."""
     if void.sum() > 3:  # Sensors would have readings on 30 February.
-        return len(np.unique(values[void])) <= 2
-    ranks = pd.Series(values.ravel()).rank().to_numpy().reshape(values.shape)
-    before, after, steps = rows.steps(layout.keys)
-    if not len(steps):
-        return None if run.headings == "bare" else False
-    next_row = steps < 1.5 * min(np.median(steps), {DAY_ROWS: DAY}.get(run.across.period, np.inf))
-    before, after = ranks[before[next_row]], ranks[after[next_row]]
-    along, down = _mean_size(np.diff(ranks, axis=1)), _mean_size(after - before)
-    onward, back = _mean_size(after[:, 0] - before[:, -1]), _mean_size(ranks[:, 0] - ranks[:, -1])
-    if onward < 0.7 * back and onward < 2.5 * along and along < down:
-        return True
-    if run.headings == "other" or onward > 2.5 * along or not next_row.any():
-        return False
-    # A daily or yearly cycle is a smooth, closed curve.
-    profile = pd.DataFrame(ranks).mean().to_numpy()
-    if _mean_size(profile - np.roll(profile, 1)) < 0.7 * _mean_size(profile - np.nanmean(profile)):
-        return True if onward < 1.5 * back else None
-    return False if along > 1.5 * down else None
-
-
-def _mean_size(differences: Floats) -> float:
-    known = differences[~np.isnan(differences)]
-    return float(np.abs(known).mean()) if len(known) else np.nan
+        return len(np.unique(Cells(rows.sheet, run.columns).roughly()[void])) <= 2
+    longest = DAY if run.across.period == DAY_ROWS else np.inf
+    return RowEnds.of(rows, layout.keys, run.columns, longest).verdict(run.headings)

@@ -142,9 +142,8 @@ class Cube:
                     f"most values of {words.quoted(name)} lie outside its valid range, and would be "
                     "replaced; mend that attribute, or leave the variable as it is with --ignore"
                 )
-            found.append(
-                f"{invalid.sum():,} value(s) of {words.quoted(name)} are gaps, outside its valid range"
-            )
+            gaps = words.counted(invalid.sum(), "value")
+            found.append(f"{words.quoted(name)}: {gaps} outside its valid range, taken as missing")
         if name == self.variables[0]:
             found += self._left_out()
         return tuple(found)
@@ -163,7 +162,7 @@ class Cube:
         ]
         found = []
         if groups:
-            found.append(f"the group(s) {words.listed(groups)} are copied; --member fills another")
+            found.append(f"other groups are copied: {words.listed(groups)}; --member fills one of them")
         if gappy:
             found.append(
                 f"{words.listed(gappy)}: copied with their gaps; --value names the variables to fill"

@@ -20,7 +20,7 @@ from bench.tables.series.labels import COLUMN, Labels
 from bench.tables.series.several import join_tables, options_for
 from bench.tables.series.table import Table, read_table
 from bench.tables.series.worksheets import read_worksheets
-from bench.tables.words import fold, listed, quoted
+from bench.tables.words import counted, fold, listed, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +120,9 @@ class Readings:
             f"with a decimal {mark}, {np.sum(blank & ~self.of_cells('fixed')):,} missing"
         )
         lines.append(f"series to fill: {self._series()}")
-        if limited := np.count_nonzero(self.of_cells("side") * self.of_cells("fixed")):
+        if limited := int(np.count_nonzero(self.of_cells("side") * self.of_cells("fixed"))):
             lines.append(
-                f"{limited:,} cell(s) such as <0.5 or T are kept, and taken to lie beyond their limit"
+                f"kept, and taken to lie beyond a limit: {counted(limited, 'cell')} such as <0.5 or T"
             )
         return lines
 
@@ -150,8 +150,10 @@ class Readings:
             found.append(f"the times are taken for {times.description}; {times.doubt}")
         if clashes := len(self.disputed_times):
             found.append(
-                f"{clashes:,} time(s) are repeated with different readings of one sensor; their mean is used"
-                + ". If the clocks went back, give --timezone" * (times.in_seconds and not times.is_zoned)
+                f"{counted(clashes, 'time is', 'times are')} repeated with different readings of one sensor; "
+                "their mean is used"
+                + ". If the clocks went back, give --timezone"
+                * (times.in_seconds and not times.is_zoned)
             )
         alike = []
         for part in self.labels.varying:

@@ -17,7 +17,7 @@ from bench.tables.screening.faults import ENOUGH, Fault, find_faults
 from bench.tables.series.labels import COLUMN, VARIABLE
 from bench.tables.series.readings import Readings
 from bench.tables.times.dates import DAY
-from bench.tables.words import listed, quoted
+from bench.tables.words import counted, listed, quoted
 
 #: Nines, and the ends of the usual integer types.
 _CODE = re.compile(r"-?(9{2,}(\.9+)?|9\.99+|[67]999|99+0|8888|32767|32768|65535)")
@@ -25,14 +25,14 @@ _CODE = re.compile(r"-?(9{2,}(\.9+)?|9\.99+|[67]999|99+0|8888|32767|32768|65535)
 _WIDTHS = 3.0
 #: Equal readings in a row that show a stuck sensor, if it never repeats itself otherwise.
 _STUCK = 12
+#: What a warning says of some series. The braces stand for a count of readings.
 _SAID = {
-    Fault.STUCK: "seem(s) stuck for {} reading(s)",
-    Fault.GLITCH: "count(s) on as before after {} glitch(es)",
-    Fault.DROPOUT: "drop(s) out to zero for {} reading(s)",
-    Fault.CATCH_UP: "seem(s) to catch up with {} total(s) that include the gap before, so that a sum over "
-    "the filled table counts that gap twice",
-    Fault.SPIKE: "show(s) {} lone spike(s)",
-    Fault.SHIFT: "shift(s) away from the neighbours and back for {} reading(s)",
+    Fault.STUCK: "the sensor seems stuck for {}",
+    Fault.GLITCH: "the counter leaves its course for {}, and then counts on as before",
+    Fault.DROPOUT: "the sensor drops to zero for {}",
+    Fault.CATCH_UP: "{} may include the gap before, which a sum over the filled table would count twice",
+    Fault.SPIKE: "a lone spike in {}",
+    Fault.SHIFT: "the level shifts away from the neighbours' and back for {}",
 }
 
 #: From samples by series and time, the (N,) series in which any jump is normal, such as directions.
@@ -88,7 +88,7 @@ def screen(readings: Readings, exempt: Exempt | None = None) -> Screening:
 def _warning(readings: Readings, suspects: Samples, kind: Fault) -> str:
     names = listed([readings.names[v] for v in np.unique(suspects.vertex)], 5)
     return (
-        f"{names} {_SAID[kind].format(f'{len(suspects):,}')}, such as {suspects.value[0]:g} "
+        f"{names}: {_SAID[kind].format(counted(len(suspects), 'reading'))}; see {suspects.value[0]:g} "
         f"in {readings.place(suspects.vertex[0], suspects.time[0])}"
     )
 
@@ -107,7 +107,7 @@ def _code_warnings(readings: Readings, samples: Samples, coded: Bools) -> dict[s
             flags = " ".join("--missing " + _always_quoted(f"{name}={code:.12g}") for name in named)
         lines[flags] = (
             f"{code:.12g} looks like a code for a gap in {listed([readings.names[v] for v in series], 5)} "
-            f"({np.sum(coded & same):,} times); to fill those cells, give {flags}"
+            f"({counted(np.sum(coded & same), 'cell')}); to fill those cells, give {flags}"
         )
     return lines
 

@@ -17,7 +17,7 @@ from bench.tables.words import listed, quoted
 #: A column with more unknown words than this holds text, and not codes for gaps.
 _MOST_CODES = 12
 #: Some was there, but too little to measure.
-_TRACES = ("t", "tr", "tr.", "trace", "traces", "bdl", "<dl", "<lod", "<loq", "<mdl")
+_TRACE = re.compile(r"t|tr\.?|traces?|traza|ip|spur(en)?|bdl|< ?[a-z.]{2,5}", re.IGNORECASE).fullmatch
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,7 +74,8 @@ def read_values(
     number, decimal, commas = cells.values(present, options.decimal)
     number[np.broadcast_to(void, number.shape)] = np.nan
     units, stray = _units(cells, vertex, ~np.isnan(number), n)
-    trace = _traces(cells.matching(_TRACES)[cells.which] & present, number, vertex)
+    marked = np.array([bool(_TRACE(text)) for text in cells.texts])
+    trace = _traces(marked[cells.which] & present, number, vertex)
     words = (present & np.isnan(number) & ~trace) | stray
     # In a long table, a series of words alone, such as on and off, is to be copied like a column of them.
     counted = np.bincount(vertex[~np.isnan(number)], minlength=n) > 0
@@ -147,7 +148,8 @@ def _unknown_words(cells: Cells, where: Bools, may_ignore: bool) -> UnsettledErr
     words = list(dict.fromkeys(cells.texts[i] for i in found))
     columns = [cells.columns[i] for i in np.flatnonzero(where.any(axis=0))]
     others = f", nor is {listed(words[1:], 30)}" * (len(words) > 1)
-    proposals = [{"ignore": sheet.names(columns)}] * (len(columns) <= _MOST_CODES and may_ignore)
+    may_ignore &= len(columns) <= _MOST_CODES and len(columns) < len(cells.columns)
+    proposals = [{"ignore": sheet.names(columns)}] * may_ignore
     if cells.numeric[found].any():
         # A reading in another unit, or with a remark, is no gap.
         unit = quoted(cells.unit[found[cells.numeric[found]][0]].strip())

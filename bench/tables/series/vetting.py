@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from bench.tables import words
 from bench.tables.choices import UnsafeError
@@ -17,6 +18,8 @@ from bench.tables.times.parts import named_parts
 from bench.tables.times.timeless import without_timeless_rows
 
 _MOST_EXAMINED = 50
+#: Repeats of one reading lie no further from their mean than this many of its steps from moment to moment.
+_MOST_SCATTER = 10
 
 
 def require_safe(found: Found, proposed: frozenset[str]) -> None:
@@ -28,13 +31,23 @@ def require_safe(found: Found, proposed: frozenset[str]) -> None:
         raise UnsafeError(
             f"{sheet.labels(parts)} may be part of the time; give --time for each of its columns"
         )
+    rows = Rows(sheet, found.times.values, layout.values)
+    if "repeats" in proposed and _repeats_lie_apart(rows, layout.keys):
+        raise UnsafeError("the rows of one moment differ as those of different series do")
     if "time" not in proposed:
         return
-    rows = Rows(sheet, found.times.values, layout.values)
     if not (rows.advances(layout.keys) or (rows.is_regular(layout.keys) and not rows.repeats(layout.keys))):
         raise UnsafeError(f"{sheet.labels(layout.time)} does not advance as a time does")
     if not layout.time:
         _require_steps(found)
+
+
+def _repeats_lie_apart(rows: Rows, keys: tuple[int, ...]) -> bool:
+    values = pd.DataFrame(rows.values()[:, :_MOST_EXAMINED])
+    moments = values.groupby([rows.series(keys), rows.time])
+    scatter = (values - moments.transform("mean")).abs().median()
+    step = moments.mean().groupby(level=0).diff().abs().median()
+    return bool(((scatter > _MOST_SCATTER * step) & (step > 0)).any())
 
 
 def _parts_of_time(sheet: Sheet, values: list[int], untimed: bool) -> list[int]:

@@ -30,7 +30,9 @@ def read_worksheets(read: Callable[[Sheet], Table], sheets: Sequence[Sheet]) -> 
             except InputError as refusal:
                 refusals.append((sheet, refusal))
         tables = [table for table in tables if _is_a_record(table)] or tables[:1]
-        tables = [table for table in tables if table.times.in_seconds] or tables
+        # Beside dated sheets, one with plain numbers is a list, unless it has their columns.
+        dated = {tuple(table.sheet.headings) for table in tables if table.times.in_seconds}
+        tables = [table for table in tables if tuple(table.sheet.headings) in dated] or tables
         for sheet, error in refusals:
             if (
                 not tables
@@ -42,8 +44,9 @@ def read_worksheets(read: Callable[[Sheet], Table], sheets: Sequence[Sheet]) -> 
                     f"{error}. --sheet picks one sheet", [*getattr(error, "proposals", ()), *alone]
                 )
     first = tables[0].sheet
-    if copied := [tab.title for tab in first.book if tab.title not in {table.sheet.tab for table in tables}]:
-        note = f"no readings in the sheet(s) {listed(copied)}"
+    filled = {table.sheet.tab for table in tables}
+    if copied := [tab.title for tab in first.book if tab.title not in filled]:
+        note = f"no readings in {listed(copied)}"
         tables[0] = replace(tables[0], sheet=replace(first, notes=(*first.notes, note)))
     return tables
 

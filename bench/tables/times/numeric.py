@@ -13,6 +13,7 @@ from bench.tables.formats.sheet import Sheet
 from bench.tables.options import ReadOptions
 from bench.tables.series.numbers import read_numbers, spell_number
 from bench.tables.times.dates import DAY, as_moments, as_seconds
+from bench.tables.times.digits import require_plain
 from bench.tables.times.parts import round_days
 from bench.tables.times.times import Times
 
@@ -34,8 +35,10 @@ def numeric_times(sheet: Sheet, column: int, options: ReadOptions) -> Times:
 
     if unit is None and (compact := _compact(numbers, cells)):
         return compact
+    if unit is None:
+        require_plain(sheet, column, numbers)
     may_be_serials = unit is None and ((numbers > _SERIALS[0]) & (numbers < _SERIALS[1])).all()
-    if unit == "serial" or (may_be_serials and words.is_called(sheet.headings[column], words.DATE)):
+    if unit == "serial" or (may_be_serials and _are_serials(numbers, sheet.headings[column])):
         return Times(
             values=round_days(numbers - _SERIAL_1970),
             in_seconds=True,
@@ -63,6 +66,16 @@ def numeric_times(sheet: Sheet, column: int, options: ReadOptions) -> Times:
         speller=lambda wall, offset: cells(np.round((wall - offset) * 1e6) / (1e6 / per_second)),
         zone=options.timezone or "UTC",
     )
+
+
+def _are_serials(numbers: Floats, heading: str) -> bool:
+    """Under a heading of dates; or one of times, if long fractions such as .041667 are whole minutes."""
+    if words.is_called(heading, words.DATE):
+        return True
+    is_long = np.abs(numbers - numbers.round(3)) > 1e-6
+    minutes = numbers * 1440
+    on_the_minute = np.abs(minutes - minutes.round()).max() < 0.01
+    return bool(words.is_called_time(heading) and on_the_minute and len(np.unique(numbers[is_long])) >= 3)
 
 
 def _compact(numbers: Floats, cells: Callable[[Floats], list[Any]]) -> Times | None:

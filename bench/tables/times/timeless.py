@@ -13,6 +13,7 @@ from bench.tables import words
 from bench.tables.formats.sheet import Sheet, as_text
 from bench.tables.series.numbers import is_number
 from bench.tables.times.dates import match_stamp
+from bench.tables.times.periods import split_span
 
 _DIGIT, _WORD = re.compile(r"\d").search, re.compile(r"[^\W\d_]{3}").search
 #: So many rows of numbers may lack a time, however short the table.
@@ -22,6 +23,9 @@ _FEW = 3
 def without_timeless_rows(sheet: Sheet, time: Sequence[int]) -> Sheet:
     """The same sheet if every row has a time, or if none has: these columns are then not the time."""
     lacking = np.all([_has_no_digit(sheet, column) for column in time], axis=0)
+    for column in time[1:]:  # Such as "Total" in place of the hour.
+        lacking |= _matching(sheet, column, _is_summary)
+    lacking[-1] |= _spans_the_table(sheet, time[0])
     sentence = _matching(sheet, time[0], _is_sentence)
     rows = np.flatnonzero(lacking | sentence)
     if len(rows) in (0, len(sheet.data_rows)):
@@ -39,13 +43,13 @@ def without_timeless_rows(sheet: Sheet, time: Sequence[int]) -> Sheet:
     if not len(notes):
         return sheet
     _require_one_table(sheet, time[0], notes)
-    said = f"{len(notes):,} row(s) with no time are kept as they are"
+    said = f"{words.counted(len(notes), 'row')} with no time, kept unchanged"
     sheet_of_data = replace(sheet, data_rows=np.delete(sheet.data_rows, notes), notes=(*sheet.notes, said))
     if not len(numbered):
         return sheet_of_data
     warning = (
-        f"{len(numbered):,} row(s) hold numbers but no time, such as {sheet.place(numbered[0], time[0])}; "
-        "they are kept as they are, and are neither filled nor used"
+        f"{words.counted(len(numbered), 'row holds', 'rows hold')} numbers but no time, such as "
+        f"{sheet.place(numbered[0], time[0])}; such rows are kept, but neither filled nor used"
     )
     return replace(sheet_of_data, warnings=(*sheet.warnings, warning))
 
@@ -70,11 +74,25 @@ def _require_one_table(sheet: Sheet, time: int, notes: Ints) -> None:
                 or (words.is_called_time(heading) and not _is_summary(heading))
             )
         )
-        if own and own != header and own not in top and (is_header or is_repeated):
+        is_title = any(_names_another_sensor(own, title) for title in top)
+        if own and own != header and own not in top and (is_header or is_repeated or is_title):
             raise InputError(
                 f"{sheet.name}, row {sheet.first_row + row}: another table seems to begin with "
                 f"{words.quoted(' '.join(own))}. Save each table as a file of its own"
             )
+
+
+def _names_another_sensor(line: tuple[str, ...], title: tuple[str, ...]) -> bool:
+    """As "Station B" does below "Station A"."""
+    own, other = (words.words_of(" ".join(cells)) for cells in (line, title))
+    return len(own) == len(other) > 1 and own[0] == other[0] and own[0] in words.SENSOR
+
+
+def _spans_the_table(sheet: Sheet, column: int) -> bool:
+    """Whether the last row is a total, whose time runs from that of the first row to some end."""
+    first, last = map(as_text, sheet.cells(column).iloc[[0, -1]])
+    start, joint, _ = split_span(last)
+    return bool(joint) and start == first
 
 
 def _line(cells: Iterable[Any]) -> tuple[str, ...]:

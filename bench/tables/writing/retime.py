@@ -54,6 +54,10 @@ def _columns_at(table: Table, time: Floats) -> Table:
     sheet, layout = table.sheet, table.layout
     limits.check_output(len(time) * len(sheet.body))
     source = _find([table.times.values], [time])
+    if sheet.levels is not None:
+        if np.array_equal(time, table.times.values):
+            return table
+        raise InputError(f"new dates cannot be added to {sheet.name}, whose header has two rows")
     before = [column for column in sheet.body if column < layout.values[0]]
     after = [column for column in layout.others + layout.keys if column > layout.values[0]]
     if between := [column for column in after if column < layout.values[-1]]:
@@ -71,7 +75,6 @@ def _columns_at(table: Table, time: Floats) -> Table:
         sheet,
         body=sheet.body.reindex(columns=order).set_axis(range(len(order)), axis=1),
         header=header,
-        levels=None,
         original=None,
     )
     values = range(len(before), len(before) + len(time))
