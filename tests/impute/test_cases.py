@@ -152,7 +152,7 @@ def test_a_pump_is_on_or_off(fill):
 
 def test_a_stuck_sensor_is_not_learned_from(fill):
     run = fill("stuck-sensor", method="auto")
-    assert "warning: 'b' seem(s) stuck" in run.said
+    assert "warning: 'b': the sensor seems stuck" in run.said
     filled = run.table()
     assert (filled.b - filled.a)[250:256].tolist() == approx([1] * 6, abs=0.6)
     assert (filled.b[150:250] == 16.89).all()
@@ -203,7 +203,7 @@ def test_nights_at_which_an_inverter_never_writes_stay_empty(fill):
 
 def test_zeros_in_a_counter_are_glitches_and_no_resets(fill):
     run = fill("counter-zero-glitch", method="auto")
-    assert "warning: 'meter_kwh' count(s) on as before after 3 glitch(es)" in run.said
+    assert "warning: 'meter_kwh': the counter leaves its course for 3 readings" in run.said
     filled = run.table().meter_kwh
     assert filled[101:106].tolist() == approx(np.linspace(13462.5, 13464.4, 5), abs=0.4) and filled[100] == 0
     assert fill("counter-zero-glitch", "--replace-suspects").table().meter_kwh.is_monotonic_increasing
@@ -247,3 +247,64 @@ def test_a_day_after_a_storm(fill):
     assert sorted(path.name for path in Path("draws").iterdir()) == ["draw_001.csv", "draw_002.csv"]
     lines, drawn = source("rain-long-gap").read_text().splitlines(), said.lines("draws/draw_002.csv")
     assert [new == old for new, old in zip(drawn, lines, strict=True)] == [",," not in old for old in lines]
+
+
+@pytest.mark.parametrize(
+    ("case", "flags", "series", "filled"),
+    [
+        ("advice-time-zero", [], "'ghi'", "2025,140,110,370"),
+        ("date-with-spaces", [], "'wind'", "11 05 2025 00:00,5.33"),
+        ("long-id-as-reading", ["--step", "1h"], "'kwh'", "2025-05-01 20:00:00,871234560012345679,0.6773"),
+        ("rows-without-time", [], "'Glucose'", "13,2025-05-01T00:45:00,EGV,109"),
+        ("title-no-header", ["--missing=-9999.9"], "'column 7'", " 2025 121 5 1 0 8 100.0 0 5.3 1"),
+        ("trace-rain", [], "'DailyPrecipitation', 'tmax'", "2025-05-10,0.45,60.0"),
+        ("two-header-rows", [], "'North / temp', 'North / rh'", "2025-05-01 07:00:00,11.35,70,12.9,62"),
+    ],
+)
+def test_the_first_line_that_changes_is_that_of_the_gap(fill, case, flags, series, filled):
+    run, given = fill(case, *flags), source(case).read_text("utf-8").splitlines()
+    changed = [line for line in run.lines() if line not in given]
+    assert f"series to fill: {series}" in run.said and changed[0] == filled and len(changed) <= 2
+
+
+@pytest.mark.parametrize(
+    ("case", "code", "said"),
+    [
+        ("codes-but-no-gaps", 0, "nothing was filled: no cell is blank, but some look like codes"),
+        ("preamble-hang", 0, "490 rows, 3 series"),
+        ("status-not-filled", 0, "stay blank: 3 in 'SupplyFanStatus'"),
+        ("record-types", 1, "records of several kinds"),
+        ("value-comma-flag", 1, "a value and a quality code"),
+    ],
+)
+def test_what_is_said_of_a_file(fill, case, code, said):
+    run = fill(case)
+    assert run.code == code and said in run.said and not run.advice
+
+
+def test_a_row_of_units_is_not_the_header(fill):
+    unaided = fill("units-row-as-header").lines()
+    assert unaided == fill("units-row-as-header", "--header-row", "1").lines()
+
+
+def test_three_hourly_series_across_the_columns(fill):
+    filled, given = fill("hours-across").table(), pd.read_csv(source("hours-across"))
+    for name, rows in given.groupby("parameter"):
+        between = pd.Series(rows.iloc[:, 2:].to_numpy().ravel()).interpolate(limit_direction="both")
+        assert filled[filled.parameter == name].iloc[:, 2:].to_numpy().ravel() == approx(between, abs=0.01)
+
+
+def test_a_sheet_for_each_station(fill):
+    assert fill("sheet-per-station", "-o", "out.xlsx").code == 0
+    filled = pd.read_excel("out.xlsx", sheet_name=None)
+    assert list(filled) == ["North", "South", "East"]
+    assert all(sheet.notna().all(axis=None) for sheet in filled.values())
+
+
+def test_a_calendar_with_no_leap_years(fill):
+    xarray = pytest.importorskip("xarray")
+    assert fill("netcdf-noleap", "-o", "out.nc").code == 0
+    filled, given = (
+        xarray.load_dataset(path, decode_times=False) for path in ("out.nc", source("netcdf-noleap"))
+    )
+    assert filled.tair[20] == approx(9.04, abs=0.05) and filled.time.identical(given.time)
