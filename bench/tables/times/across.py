@@ -18,6 +18,8 @@ from bench.tables.times.times import Times, month_starts, months_of
 DAY_ROWS, MONTH_ROWS, YEAR_ROWS, DATES = "day", "month", "year", "dates"
 #: By the number of columns in a row. A 25th hour, for the day on which the clocks go back, is left out.
 _COUNTS = {12: YEAR_ROWS, 31: MONTH_ROWS} | dict.fromkeys((24, 48, 96, 144, 288), DAY_ROWS)
+#: More columns than this are no numbered parts of one period, and would take seconds to search.
+_MOST_HEADINGS = 20_000
 _WITH_CLOCK_CHANGE = {25: 24, 50: 48, 100: 96}
 _TIME_WORDS = {
     DAY_ROWS: {"h", "hr", "hh", "he", "hour", "hours", "hora", "heure", "stunde", "uhr", "uur", "ora"},
@@ -98,6 +100,8 @@ class Run:
 
 def runs_in(headings: Sequence[str]) -> list[Run]:
     """Each has its columns in the order of time. A pivot table may have sorted them as text."""
+    if len(headings) > _MOST_HEADINGS:
+        return _clock_run(headings)
     if runs := _clock_run(headings) or _month_run(headings) or _months_among_words(headings):
         return runs
     # The whole hours among 0, 0.5, 1 and so on are a run too, but not the whole of it.
