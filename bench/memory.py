@@ -14,8 +14,8 @@ _FALLBACK_BYTES = 8e9
 
 @cache  # Every small solve asks.
 def memory_limit(root: Path = Path("/")) -> float:
-    """In bytes: the machine's memory, or the limit of a container or a Slurm job if that is less."""
-    return min([_installed(), *_cgroup_limits(root)])
+    """In bytes: the machine's memory, or the limit of a container, a Slurm job or `ulimit` if that is less."""
+    return min([_installed(), *_cgroup_limits(root), *_ulimits(root)])
 
 
 def _installed() -> float:
@@ -64,3 +64,17 @@ def _cgroup_limits(root: Path) -> Iterator[float]:
         for level in (group, *group.parents):
             with suppress(OSError, ValueError):  # Not mounted here, or "max".
                 yield float((mount / level / name).read_text())
+
+
+def _ulimits(root: Path) -> Iterator[float]:
+    """These count address space, much of which libraries and threads reserve and never use."""
+    if sys.platform != "win32":
+        import resource
+
+        status = {}
+        with suppress(OSError):
+            lines = (root / "proc/self/status").read_text(errors="replace").splitlines()
+            status = {line.split(":")[0]: 1024 * float(line.split()[1]) for line in lines if line[:2] == "Vm"}
+        for kind, taken in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield limit - max(status.get(taken, 0.0) - status.get("VmRSS", 0.0), 0.0)

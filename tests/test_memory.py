@@ -43,3 +43,15 @@ def test_windows_is_asked(tmp_path, monkeypatch):
         patch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
         patch.setattr(sys, "platform", "win32")
         assert memory_limit(tmp_path) == 48 * 2**30
+
+
+@pytest.mark.parametrize(("kind", "left"), [("RLIMIT_AS", 2100), ("RLIMIT_DATA", 2600)])
+def test_ulimit_counts_less_what_is_only_reserved(tmp_path, monkeypatch, kind, left):
+    resource = pytest.importorskip("resource")
+    limits = {getattr(resource, kind): 3000 * 1024}
+    monkeypatch.setattr(resource, "getrlimit", lambda one: (limits.get(one, resource.RLIM_INFINITY), 0))
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/status").write_text(
+        "Name:\tpython\nVmSize:\t1000 kB\nVmRSS:\t100 kB\nVmData:\t500 kB\n"
+    )
+    assert memory_limit(tmp_path) == left * 1024

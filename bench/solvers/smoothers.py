@@ -15,14 +15,12 @@ AnySmoother: TypeAlias = "Smoother | Sweep"
 
 #: Up to this many states, taking samples one by one beats products of matrices.
 _FEW_STATES = 100
-#: On fewer samples, loading the compiled loops would take longer than they save.
-_WORTH_LOADING = 500
 
 
 def smoother_for(process: Process, ordered: Samples, noise: Floats, single_precision: bool) -> AnySmoother:
     """Single precision is twice as fast on many states. On few it is never used."""
-    if process.dynamics.size * process.n_vertices <= _FEW_STATES and len(ordered) >= _WORTH_LOADING:
-        from bench.solvers.sweep import Sweep
+    if process.dynamics.size * process.n_vertices <= _FEW_STATES:
+        from bench.solvers.sweep import Sweep  # Numba takes a while to load.
 
         return Sweep(process, ordered, noise)
     dtype = np.float32 if single_precision else np.float64

@@ -38,7 +38,9 @@ def build(name: str, size: int, tables: Path = LARGE) -> Dataset:
     if size >= data.n_vertices:
         return data
     kept, metadata = data.test.vertex < size, data.metadata.subset(np.arange(size))
-    return Dataset(data.test[kept], data.graph[:size, :size], hidden=data.hidden[kept], metadata=metadata)
+    return Dataset(
+        test=data.test[kept], graph=data.graph[:size, :size], hidden=data.hidden[kept], metadata=metadata
+    )
 
 
 def as_table(data: Dataset) -> pd.DataFrame:
@@ -64,7 +66,9 @@ def _of_table(table: Floats, hide: Bools, metadata: Metadata, time: ArrayLike | 
     graph = (
         np.zeros((1, 1)) if places is None else knn_graph(places, 5, latlon=metadata.latlon, weighted=True)
     )
-    return Dataset(Samples.from_grid(table, time), graph, hidden=hide[~np.isnan(table)], metadata=metadata)
+    return Dataset(
+        test=Samples.from_grid(table, time), graph=graph, hidden=hide[~np.isnan(table)], metadata=metadata
+    )
 
 
 def _decade() -> Dataset:
