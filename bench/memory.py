@@ -14,7 +14,7 @@ _FALLBACK_BYTES = 8e9
 
 @cache  # Every small solve asks.
 def memory_limit(root: Path = Path("/")) -> float:
-    """In bytes: the machine's memory, or the limit of a container, a Slurm job or `ulimit` if that is less."""
+    """In bytes: the machine's memory, or if less, the limit of a container, a Slurm job or `ulimit`."""
     return min([_installed(), *_cgroup_limits(root), *_ulimits(root)])
 
 

@@ -86,7 +86,7 @@ def has_profiles(details: dict) -> bool:
 
 
 def has_oscillator(details: dict) -> bool:
-    return any(details["periods"]) or details["models"] > 1
+    return any(details["periods"])
 
 
 def facts(task: validation_tasks.Task) -> dict:
@@ -123,24 +123,13 @@ MECHANISMS = {
     "root": learned("bench.transforms.root._LEAST_GAIN", math.inf, lambda x: x["transform"] == "sqrt"),
     "profiles": learned("bench.transforms.profiles._LEAST_WORTH", math.inf, has_profiles),
     "profile: unsmoothed": without_layers(2, 4),
-    "profile: kinds of day": without_layers(3, 4, 7, 8, 10),
-    "profile: weekdays": without_layers(5, 9, 11),
-    "profile: similar series": without_layers(6, 7, 8, 9),
-    "profile: levels of days": without_layers(10, 11),
-    "profile: nearby cycles": without_layers(12),
+    "profile: kinds of day": without_layers(3, 4, 5),
+    "profile: levels of days": without_layers(5),
     "profile: holidays": learned("bench.transforms.profile_layers._OTHER_KIND", 0.0, has_profiles),
-    "profile: early verdict": learned("choice._CLEAR_GAIN", math.inf, has_profiles),
     "oscillator at the peak": learned("structure.peak_frequency", lambda samples: None, has_oscillator),
     "bank of oscillators": learned("structure._BANK_SLACK", -math.inf, has_oscillator),
     "split terms": learned("structure._ENOUGH_TO_SPLIT", math.inf),
-    "averaged models": Mechanism(
-        "krr_learned",
-        edited(f"{LEARNED}.choice._worth_averaging", lambda best: best[:1]),
-        lambda x: x["models"] > 1,
-    ),
     "ranking by likelihood": learned("choice._ENOUGH_TO_RANK", 0),
-    "gains of vertices": learned("choice._ENOUGH_PER_VERTEX", math.inf),
-    "levels under the model": learned("attempt.Attempt.relevelled", lambda self, _: self.member.standardiser),
     "pooled levels": learned("bench.transforms.pooled_scaling._FEW_SAMPLES", 0, lambda x: x["is_small"]),
     "quadratic kernel": without_kernels("quadratic", needs="has_graph"),
     "distance kernels": without_kernels("distance", needs="has_places"),

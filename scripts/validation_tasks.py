@@ -25,6 +25,8 @@ TASKS = Path(__file__).resolve().parents[1] / "conf" / "suite_task"
 #: A task is cut to this many series, and then to this many samples.
 MOST_SERIES, MOST_SAMPLES = 64, 50_000
 MOST_WINDOWS = 150
+#: Held-out samples tell the noise's variance to about this share, so no less is taken to be left.
+_LEAST_LEFT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,10 @@ class Task:
     fold: Fold
     #: (N,) what each vertex's errors are measured in.
     unit: Floats
+    #: What the method is tuned on: a part of the training split if there is one, as in the suite.
+    train: Samples
+    #: The variance of the noise that the protocol adds. It would hide any gain, and so is taken off.
+    noise: float
 
     @property
     def fits(self) -> list[Fold]:
@@ -42,14 +48,15 @@ class Task:
     def error(self, method: Imputer, seed: int = 0) -> float:
         """The RMSE or the MAE, as the task's metric asks."""
         method.metadata, method.seed, graph = self.network.metadata, seed, self.network.adjacency
-        method.tune(self.fold.kept, graph)
+        method.tune(self.train, graph)
         errors = [
             (method.fit(one.kept, graph).predict(one.held.vertex, one.held.time) - one.held.value)
             / self.unit[one.held.vertex]
             for one in self.fits
         ]
         loss = self.network.metadata.loss
-        return float(cost(np.hstack(errors), loss).mean() ** (0.5 if loss == "squared_error" else 1))
+        mean = float(cost(np.hstack(errors), loss).mean())
+        return max(mean - self.noise, _LEAST_LEFT * mean) ** 0.5 if loss == "squared_error" else mean
 
 
 def names() -> list[str]:
@@ -61,21 +68,25 @@ def load(name: str, most_samples: int = MOST_SAMPLES) -> Task:
     trial, network = protocol.trial(0), Network(undirected(protocol.graph), protocol.metadata)
     # The places of the targets are no secret. Their values are replaced, so that they cannot be read.
     given, targets = trial.observed, trial.truth[trial.hidden].with_values(np.zeros(trial.hidden.sum()))
-    if (train := protocol.training()) is not None and len(given) < most_samples and len(train) > len(given):
-        given, targets = train, targets[:0]
+    train = protocol.training()
+    if train is not None and protocol.window_of is not None:  # Its test windows are few.
+        given, targets, train = train, targets[:0], None
     series = some_series(network)
     given, targets = (renumbered(part, series).sorted() for part in (given, targets))
-    if (
-        len(given) > most_samples and len(np.unique(targets.vertex)) != 1
-    ):  # One series' long gap is kept whole.
-        start = (len(given) - most_samples) // 2
-        given = given[start : start + most_samples]
+    if len(np.unique(targets.vertex)) != 1:  # One series' long gap is kept whole.
+        given = middle(given, most_samples)
     targets = targets[(targets.time >= given.time[0]) & (targets.time <= given.time[-1])]
     asked = (targets.vertex, targets.time) if len(targets) else None
     plan = Plan(share=0.12, fewest_outages=4, stand_ins=False)
     fold = hold_out(given, len(series), 1000, plan, asked=asked).folds[0]
     unit = np.ones(network.n) if protocol.error_units is None else protocol.error_units[1]
-    return Task(network.subset(series), fold, unit[series])
+    train = fold.kept if train is None else middle(renumbered(train, series).sorted(), most_samples)
+    return Task(network.subset(series), fold, unit[series], train, float(np.mean(trial.added_variance)))
+
+
+def middle(ordered: Samples, most: int) -> Samples:
+    start = max(len(ordered) - most, 0) // 2
+    return ordered[start : start + most]
 
 
 def protocol_of(name: str) -> Protocol:

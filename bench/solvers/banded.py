@@ -16,8 +16,9 @@ import numpy as np
 from bench.arrays import batches, groups
 from bench.errors import require_memory
 from bench.kernels import Gaussian
+from bench.parallel import one_thread
 from bench.samples import Floats, Ints, Samples
-from bench.solvers.linalg import BlockTridiagonal, one_thread
+from bench.solvers.linalg import BlockTridiagonal
 from bench.solvers.problem import ENTRY_SECONDS, FLOP_SECONDS, Problem, Solver
 
 #: Smaller blocks would spend more time in Python than in BLAS.

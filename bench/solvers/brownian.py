@@ -13,8 +13,9 @@ Time Series Analysis by State Space Methods, chapters 4 and 5.
 import numpy as np
 
 from bench.errors import require_memory
+from bench.parallel import one_thread
 from bench.samples import Floats, Ints
-from bench.solvers.linalg import one_thread, whitener
+from bench.solvers.linalg import whitener
 from bench.solvers.problem import ENTRY_SECONDS, FLOP_SECONDS
 
 

@@ -15,8 +15,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bench.errors import ConvergenceError, require_memory
+from bench.parallel import one_thread
 from bench.samples import Floats, Ints
-from bench.solvers.linalg import NOT_DEFINITE, conjugate_gradients, one_thread
+from bench.solvers.linalg import NOT_DEFINITE, conjugate_gradients
 from bench.solvers.problem import ENTRY_SECONDS, FLOP_SECONDS
 
 #: The residual is cut to this share, which leaves errors under 1e-6 of the signal's scale.

@@ -20,9 +20,10 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from bench.arrays import batches
 from bench.errors import require_memory
 from bench.kernels import Gaussian
+from bench.parallel import one_thread
 from bench.samples import Floats, Ints
 from bench.solvers.bump_basis import BumpBasis, Resolution
-from bench.solvers.linalg import BlockTridiagonal, conjugate_gradients, one_thread
+from bench.solvers.linalg import BlockTridiagonal, conjugate_gradients
 from bench.solvers.problem import ENTRY_SECONDS, FLOP_SECONDS, Problem, Solver
 
 

@@ -14,8 +14,9 @@ from scipy.linalg import lapack
 
 from bench.arrays import batches
 from bench.errors import require_memory
+from bench.parallel import one_thread
 from bench.samples import Floats, Ints, Samples
-from bench.solvers.linalg import one_thread, whitener
+from bench.solvers.linalg import whitener
 
 
 def _decay(lag: Floats) -> Floats:

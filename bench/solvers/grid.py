@@ -14,8 +14,9 @@ import numpy as np
 from bench.arrays import batches
 from bench.errors import require_memory
 from bench.kernels import Gaussian
+from bench.parallel import one_thread
 from bench.samples import Floats, Ints
-from bench.solvers.linalg import conjugate_gradients, one_thread
+from bench.solvers.linalg import conjugate_gradients
 from bench.solvers.problem import ENTRY_SECONDS, FLOP_SECONDS, Problem, Solver
 
 

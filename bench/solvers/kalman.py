@@ -21,15 +21,15 @@ Applied Stochastic Differential Equations (2019), chapter 12.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from bench.arrays import batches, groups
+from bench.parallel import cached_property, one_thread
 from bench.samples import Floats, Ints
 from bench.solvers.chunks import Chunk, Timeline
 from bench.solvers.dynamics import Process
-from bench.solvers.linalg import one_thread, whitener
+from bench.solvers.linalg import whitener
 from bench.solvers.score import Score
 
 __all__ = ["Smoother", "Timeline"]

@@ -1,13 +1,10 @@
 """Conjugate gradients, and Cholesky factors of dense, banded and block-tridiagonal matrices."""
 
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
-from functools import cache, cached_property
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from threadpoolctl import ThreadpoolController
 
 from bench.arrays import batches
 from bench.errors import ConvergenceError
@@ -15,16 +12,6 @@ from bench.samples import Floats
 
 MAX_ITERATIONS = 5000
 NOT_DEFINITE = "the kernel matrix is singular to rounding error; raise mu"
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    """For loops over small matrices, where NumPy's and SciPy's BLAS threads only get in each other's way."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def conjugate_gradients(

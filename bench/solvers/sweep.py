@@ -17,12 +17,12 @@ h . p of its variance, and later ones explain p^T L p of that.
 import copy
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from bench.arrays import batches, groups
+from bench.parallel import cached_property
 from bench.samples import Floats, Ints, Samples
 from bench.solvers import sweep_loops as loops
 from bench.solvers.dynamics import Process

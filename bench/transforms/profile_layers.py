@@ -1,8 +1,7 @@
 """The layers of detail that a profile is made of, each from the samples of the *other* cycles.
 
 So what is left of a sample is as large as what is left of a value that was never seen, and a regression can
-honestly weigh the layers: a smooth shape, its finer points, working days apart, each weekday, nearby cycles,
-and similar vertices.
+honestly weigh the layers: a smooth shape, its finer points, and the shape and level of working days apart.
 """
 
 import math
@@ -17,12 +16,9 @@ from bench.network import Network
 from bench.samples import Floats, Ints, Samples
 from bench.transforms.kriged_levels import kriging_weights
 from bench.tuning.periods import Cycle
-from bench.tuning.windows import learns_in_fit
 
 #: A day changes kind, as a holiday does, only if the other kind leaves under this share of its error.
 _OTHER_KIND = 0.6
-#: Nearby cycles count for exp(-distance / this), up to three times as far.
-_NEARBY = 4
 _SIMILAR = 10
 #: Kinds of day differ far more than two days of a kind, so what other days say counts for little.
 _KIND_STRENGTH = 0.25
@@ -33,7 +29,6 @@ class Layers:
 
     def __init__(self, cycle: Cycle, samples: Samples, network: Network) -> None:
         self.cycle, n = cycle, network.n
-        self._nearby = learns_in_fit(network.metadata)
         sizes, mean, variance = vertex_moments(samples.vertex, samples.value, n)
         self.scale = np.sqrt(variance)
         self.fill = None if sizes.all() else kriging_weights(mean, sizes > 0, network)[0]
@@ -48,7 +43,7 @@ class Layers:
         # A cycle's own level is taken off, or the gaps would turn it into false shape.
         level = np.zeros((len(self._cycles), 1, n))
         for _ in range(3):
-            shape_now = _shrunk(((total - count * level).sum(axis=0), count.sum(axis=0)), 0.7, 0.0)
+            shape_now = shrunk(((total - count * level).sum(axis=0), count.sum(axis=0)), 0.7, 0.0)
             level = (total - count * shape_now).sum(axis=1, keepdims=True) / (
                 count.sum(axis=1, keepdims=True) + 2
             )
@@ -56,13 +51,8 @@ class Layers:
         heard = count.any(axis=1, keepdims=True)
         self._levels = np.stack([level * heard, heard], axis=1).astype(np.float32)
         self._kind = self._kinds(total, count)
-        self._totals = [
-            [
-                np.array([part[label == k].sum(axis=0) for k in range(size)])
-                for part in (self._shapes, self._levels)
-            ]
-            for label, size in ((0 * self._kind, 1), (self._kind, 2), (self._cycles % 7, 7))
-        ]
+        self._of_all, self._of_kinds = self._totals(0 * self._kind, 1), self._totals(self._kind, 2)
+        self._wide, self._narrow = max(cycle.phases / 32, 1.0), max(cycle.phases / 144, 0.6)
         self._weight, self._similar = _similar(shape_now)
         for array in (self._shapes, self._levels):
             array.flags.writeable = False  # Copies of a tuned method may then share them.
@@ -74,32 +64,16 @@ class Layers:
 
     def at(self, cycles: Ints) -> Iterator[Floats]:
         """Each layer in these cycles, as a (cycles, phases or 1, N) array."""
-        row, present = self._find(cycles)
-        kind = np.where(present, self._kind[row], self.cycle.is_weekend(cycles))
-        own = [part[row] * present[:, None, None, None] for part in (self._shapes, self._levels)]
-        (every, every_level), (alike, alike_level), (weekday, weekday_level) = (
-            [np.moveaxis(part[label] - mine, 1, 0) for part, mine in zip(totals, own, strict=True)]
-            for totals, label in zip(self._totals, (0 * kind, kind, cycles % 7), strict=True)
-        )
-        wide, narrow = max(self.cycle.phases / 32, 1.0), max(self.cycle.phases / 144, 0.6)
-        broad = _shrunk(every, wide, 0.0)
-        smooth = _shrunk(every, narrow, broad)
-        exact = _shrunk(every, 0.0, smooth)
-        by_kind = self._of_kind(alike, every - alike, narrow, smooth)
-        by_kind_exact = _shrunk(alike, 0.0, by_kind + exact - smooth)
-        by_weekday = _shrunk(weekday, wide, by_kind_exact) - by_kind_exact
+        every, every_level = self._without_own(self._of_all, 0 * cycles, cycles)
+        alike, alike_level = self._without_own(self._of_kinds, self._kind_of(cycles), cycles)
+        broad = shrunk(every, self._wide, 0.0)
+        smooth = shrunk(every, self._narrow, broad)
+        exact = shrunk(every, 0.0, smooth)
+        by_kind = self._of_kind(alike, every - alike, self._narrow, smooth)
+        by_kind_exact = shrunk(alike, 0.0, by_kind + exact - smooth)
         yield from (broad, smooth - broad, exact - smooth, by_kind - smooth)
-        yield from (by_kind_exact - by_kind - exact + smooth, by_weekday)
-        for layer in (smooth, by_kind - smooth, by_kind_exact - by_kind, by_weekday):
-            yield layer @ self._similar - layer * self._similar.any(axis=0)
-        level = self._of_kind(alike_level, every_level - alike_level, 0.0, 0.0)
-        yield from (level, _shrunk(weekday_level, 0.0, level) - level)
-        near = np.zeros_like(own[0])
-        for lag in range(-3 * _NEARBY, 3 * _NEARBY + 1) if self._nearby else ():
-            row, present = self._find(cycles + lag)
-            weight = np.exp(-abs(lag) / _NEARBY) * (lag != 0) * present * (self._kind[row] == kind)
-            near += weight[:, None, None, None].astype(np.float32) * self._shapes[row]
-        yield _shrunk((near[:, 0], near[:, 1]), narrow, by_kind_exact) - by_kind_exact
+        yield by_kind_exact - by_kind - exact + smooth
+        yield self._of_kind(alike_level, every_level - alike_level, 0.0, 0.0)
 
     def gather(self, vertex: Ints, bins: Ints, weights: Floats | None = None) -> Floats:
         """(places, layers) in the vertices' standard deviations; or under (layers, N) weights, their sum."""
@@ -117,16 +91,31 @@ class Layers:
             places.append(rows)
         return np.concatenate(found)[np.argsort(np.concatenate(places))]
 
+    def _totals(self, label: Ints, size: int) -> list[Floats]:
+        """The sums of the shapes and of the levels, over the cycles with each label."""
+        parts = self._shapes, self._levels
+        return [np.array([part[label == k].sum(axis=0) for k in range(size)]) for part in parts]
+
+    def _without_own(self, totals: list[Floats], label: Ints, cycles: Ints) -> list[Floats]:
+        """For each of these cycles, the `totals` of the others with its label."""
+        row, present = self._find(cycles)
+        own = [part[row] * present[:, None, None, None] for part in (self._shapes, self._levels)]
+        return [np.moveaxis(part[label] - mine, 1, 0) for part, mine in zip(totals, own, strict=True)]
+
+    def _kind_of(self, cycles: Ints) -> Ints:
+        row, present = self._find(cycles)
+        return np.where(present, self._kind[row], self.cycle.is_weekend(cycles))
+
     def _of_kind(self, alike: Floats, others: Floats, width: float, prior: Floats | float) -> Floats:
         """From the sums over one kind of day. Where those are few, it is the other kind's course, changed
         as it changes at similar vertices."""
         if not self._kind.any():
-            return _shrunk(alike, width, prior)
-        this, other = (_shrunk(sums, width, prior, 0.1) for sums in (alike, others))
+            return shrunk(alike, width, prior)
+        this, other = (shrunk(sums, width, prior, 0.1) for sums in (alike, others))
         both = np.minimum(alike[1].mean(axis=-2, keepdims=True), others[1].mean(axis=-2, keepdims=True))
         sure = both / (both + 0.5)
         change = ((this - other) * sure) @ self._similar / (sure @ self._weight + 0.05)
-        return _shrunk(alike, width, other + change, _KIND_STRENGTH)
+        return shrunk(alike, width, other + change, _KIND_STRENGTH)
 
     def _find(self, cycles: Ints) -> tuple[Ints, Floats]:
         row = np.minimum(np.searchsorted(self._cycles, cycles), len(self._cycles) - 1)
@@ -148,7 +137,7 @@ class Layers:
         return np.where((other < _OTHER_KIND * own) & (count.sum(axis=(1, 2)) >= 20), 1 - kind, kind)
 
 
-def _shrunk(sums: Any, width: float, prior: Floats | float, strength: float = 1.0) -> Floats:
+def shrunk(sums: Any, width: float, prior: Floats | float, strength: float = 1.0) -> Floats:
     """For (totals, counts): the prior, plus their mean difference from it over about `width` phases.
 
     The prior counts as `strength` more samples.

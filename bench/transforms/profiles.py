@@ -9,6 +9,7 @@ from bench.arrays import group_means, groups
 from bench.network import Network
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.transforms.base import Additive
+from bench.transforms.former_layers import N_FORMER_LAYERS, FormerLayers
 from bench.transforms.profile_layers import Layers
 from bench.transforms.scaling import Scaling
 from bench.tuning.periods import Cycle, possible_cycles
@@ -33,7 +34,8 @@ class Profile(Additive):
         """With layers made from these samples; and with these weights on them, or else the best."""
         if weights is None:
             return fit_profile(cycle, ordered, network)[0]
-        return cls(Layers(cycle, ordered, network), weights)
+        layers = FormerLayers if len(weights) == N_FORMER_LAYERS else Layers
+        return cls(layers(cycle, ordered, network), weights)
 
     def at(self, vertex: Ints, time: Floats) -> Floats:
         """Straight between the middles of two bins."""

@@ -1,7 +1,8 @@
 """Tune each member on the kept samples of each fold, and ask it for the held-out ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from bench.errors import BenchError, InputError, UnsupportedError
 from bench.graphs import Adjacency
 from bench.imputer import Imputer
 from bench.methods.base import retune
+from bench.parallel import in_threads
 from bench.prediction import Prediction, joined
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples, concatenate
@@ -18,6 +20,8 @@ from bench.tuning.windows import TimeWindows
 #: Windows to compare on, and their cells: each is a fit of its own.
 _MOST_WINDOWS, _MOST_WINDOW_CELLS = 400, 200_000
 
+_Key = TypeVar("_Key")
+_Result = TypeVar("_Result")
 Makers = dict[str, Callable[[], Imputer]]
 #: Takes a fitted member, the places, and whether variances are wanted.
 Ask = Callable[[Imputer, Ints, Floats, bool], Prediction]
@@ -58,28 +62,41 @@ def compare(makers: Makers, rounds: list[Round], ask: Ask, whole: Samples | None
 
     One that is cross-fitted sees to that itself, and learns from the `whole` of the samples, if given.
     """
-    members, predictions, refusals = {}, [], {}
+
+    def tried(name: str) -> Prediction | str:
+        try:
+            return _predictions(members[name], rounds, ask, whole, advance)
+        except (BenchError, np.linalg.LinAlgError) as error:
+            if isinstance(error, InputError) or len(makers) == 1:
+                raise
+            return str(error)
+
+    members = {name: make() for name, make in makers.items()}
     with progress("trying methods", len(makers) * len(rounds)) as advance:
-        for name, make in makers.items():
-            try:
-                member = make()
-                is_cross_fitted = getattr(member, "_is_cross_fitted", False)
-                member.tune(whole if whole and is_cross_fitted else rounds[0].kept, rounds[0].graph)
-                parts: list[Prediction] = []
-                for one in rounds:
-                    if parts:
-                        retune(member, one.kept, one.graph)
-                    parts += [
-                        ask(member.fit(x.kept, one.graph), x.held.vertex, x.held.time, True) for x in one.fits
-                    ]
-                    advance(1)
-            except (BenchError, np.linalg.LinAlgError) as error:
-                if isinstance(error, InputError) or len(makers) == 1:
-                    raise
-                refusals[name] = str(error)
-            else:
-                members[name] = member
-                predictions.append(joined(parts))
-    if not members:
+        found = dict(zip(members, side_by_side(tried, members), strict=True))
+    refusals = {name: one for name, one in found.items() if isinstance(one, str)}
+    predictions = {name: one for name, one in found.items() if isinstance(one, Prediction)}
+    if not predictions:
         raise UnsupportedError("; ".join(f"{name}: {why}" for name, why in refusals.items()))
-    return Comparison(members, predictions, refusals)
+    return Comparison({name: members[name] for name in predictions}, list(predictions.values()), refusals)
+
+
+def side_by_side(work: Callable[[_Key], _Result], members: Mapping[_Key, Imputer]) -> list[_Result]:
+    """The work for each member's key. A network seeds the whole process, and so has it alone."""
+    together = [key for key, one in members.items() if len(members) > 1 and not getattr(one, "trains", False)]
+    done = dict(zip(together, in_threads(work, together), strict=True))
+    return [done[key] if key in done else work(key) for key in members]
+
+
+def _predictions(
+    member: Imputer, rounds: list[Round], ask: Ask, whole: Samples | None, advance: Callable[[float], object]
+) -> Prediction:
+    is_cross_fitted = getattr(member, "_is_cross_fitted", False)
+    member.tune(whole if whole and is_cross_fitted else rounds[0].kept, rounds[0].graph)
+    parts: list[Prediction] = []
+    for one in rounds:
+        if parts:
+            retune(member, one.kept, one.graph)
+        parts += [ask(member.fit(x.kept, one.graph), x.held.vertex, x.held.time, True) for x in one.fits]
+        advance(1)
+    return joined(parts)

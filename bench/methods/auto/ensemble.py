@@ -4,7 +4,7 @@ import copy
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.random import Generator
 
+from bench.arrays import group_means
 from bench.errors import ConvergenceError, UnsupportedError
 from bench.graphs import Adjacency
 from bench.graphs.correlation import graph_from_readings
@@ -26,7 +27,7 @@ from bench.methods.auto.blend import (
     fit_weights,
     is_ordinary,
 )
-from bench.methods.auto.comparison import Comparison, Makers, Round, compare
+from bench.methods.auto.comparison import Comparison, Makers, Round, compare, side_by_side
 from bench.methods.auto.mixture import Answers, Mixture, with_blend
 from bench.methods.auto.review import better_blend, is_another_period
 from bench.methods.auto.second_stage import SecondStage
@@ -53,6 +54,8 @@ _LONG_GAP, _ENOUGH_IN_LONG_GAPS = 0.08, 50
 _MOST_VARIANCE = 2.0
 #: Members that have learned from all but this share of the samples would gain too little by learning again.
 _NOT_MISSED = 0.07
+#: A dead sensor that loses more than this share of its readings to the hold-out misses them in any case.
+_MUCH_OF_A_SERIES = 0.15
 #: The settings that a benchmark gives a method that trains.
 _TRAINING = ("trainer", "callbacks", "log_metrics", "cache_dir")
 
@@ -152,8 +155,7 @@ class Ensemble(DrawingImputer):
         windows = TimeWindows.of(train, self.metadata)
         rounds = [Round.of(fold, graph_of(fold.kept), windows) for fold in folds]
         held = HeldOutSamples.of([Fold(one.kept, one.held) for one in rounds])
-        # Several folds mean a few long outages. Those, and silent vertices, take much of a series away.
-        is_mild = len(rounds) == 1 and not (hold_out.has_dead_sensor or held.silent.any())
+        is_mild = _is_mild(hold_out, held)
         found = compare(makers, rounds, self._ask, train if is_mild else None)
         long_gap = _long_gap(held, train) if hold_out.has_dead_sensor and windows is None else math.inf
         evidence = self._evidence(found, held, hold_out, long_gap)
@@ -173,11 +175,14 @@ class Ensemble(DrawingImputer):
         return graph
 
     def _learn_again(self, train: Samples, graph: Adjacency) -> None:
-        anchor, *others = compress(self._members.values(), self._blend.in_use)
-        retune(anchor, train, graph)
-        for member in others:
-            with suppress(UnsupportedError, ConvergenceError):  # Then it will stand down in `fit`.
-                retune(member, train, graph)
+        in_use = dict(enumerate(compress(self._members.values(), self._blend.in_use)))
+
+        def learn(i: int) -> None:
+            # Any but the anchor may fail, and will then stand down in `fit`.
+            with suppress(UnsupportedError, ConvergenceError) if i else nullcontext():
+                retune(in_use[i], train, graph)
+
+        side_by_side(learn, in_use)
         self._details["reused_seconds"] += self._reused_seconds(self._members)
 
     def _evidence(
@@ -355,6 +360,16 @@ class Ensemble(DrawingImputer):
         variance = self._error_curve.at(vertex, distance_to_readings(observed, vertex, time))
         scaling = Scaling.fit(observed, network).with_level_variance(network)
         return scaling.inverse(vertex, time, Prediction.of_readings(0 * variance, variance)).variance
+
+
+def _is_mild(hold_out: HoldOut, held: HeldOutSamples) -> bool:
+    """Whether it leaves the tested series most of what they can teach. Several folds mean long outages."""
+    if len(hold_out.masks) > 1 or held.silent.any():
+        return False
+    vertex = hold_out.samples.vertex
+    taken = group_means(vertex, 1.0 * hold_out.masks[0], len(hold_out.weight))[held.samples.vertex]
+    is_deep = np.average(taken, weights=hold_out.weight[held.samples.vertex]) > _MUCH_OF_A_SERIES
+    return not (hold_out.has_dead_sensor and is_deep)
 
 
 def _long_gap(held: HeldOutSamples, train: Samples) -> float:

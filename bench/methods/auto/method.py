@@ -102,5 +102,5 @@ class Auto(Ensemble):
         return affordable(train, network, self._minutes, self.denoise, n_folds)
 
     def _stage_examples(self, train: Samples, network: Network, weights: dict[str, float]) -> int:
-        # Where `drivers` leads, its own trees have learned what those of a second stage would.
-        return 0 if weights.get("drivers", 0) > 0.5 else stage_examples(train, network, self._minutes)
+        # Where `drivers` has a large share, its own trees have learned what those of a second stage would.
+        return 0 if weights.get("drivers", 0) > 0.25 else stage_examples(train, network, self._minutes)

@@ -10,7 +10,7 @@ import numpy as np
 from bench.errors import ConvergenceError, UnsupportedError
 from bench.imputer import Imputer
 from bench.methods.auto.blend import Blend, Special, blend_rows, blended_variance
-from bench.methods.auto.comparison import Ask
+from bench.methods.auto.comparison import Ask, side_by_side
 from bench.nearest import gap_spans
 from bench.network import Network
 from bench.prediction import Prediction
@@ -63,12 +63,19 @@ class Mixture:
         weights = weights[row]
         means, variances = np.full((2, *weights.shape), np.nan)
         noise_share = np.zeros(len(vertex))
-        for i, member in enumerate(self.members):
+
+        def take_answers(i: int) -> None:
             if len(rows := np.flatnonzero((weights[:, i] > _NO_WEIGHT) | (i == 0 and with_variance))):
-                own = ask(member, vertex[rows], time[rows], with_variance)
+                own = ask(self.members[i], vertex[rows], time[rows], with_variance)
                 means[rows, i], variances[rows, i] = own.mean, own.variance
                 if i == 0:
                     noise_share[rows] = np.nan_to_num(own.noise_variance / np.maximum(own.variance, 1e-300))
+
+        if learns_in_fit(self.network.metadata):
+            side_by_side(take_answers, dict(enumerate(self.members)))
+        else:  # One window is answered before a thread has started.
+            for i in range(len(self.members)):
+                take_answers(i)
         estimates = with_blend(means, weights)
         if np.isnan(variances[:, 0]).any():
             return Answers(row, estimates, Prediction.without_variance(estimates[:, 0]))

@@ -17,10 +17,10 @@ from bench.methods.drivers.memory import Record
 from bench.methods.drivers.model import SeriesModel, stretch_folds, useful_half_lives
 from bench.methods.savable import SavableImputer
 from bench.network import Network
+from bench.parallel import one_thread
 from bench.prediction import Prediction
 from bench.progress import progress
 from bench.samples import Bools, Floats, Ints, Samples
-from bench.solvers.linalg import one_thread
 from bench.transforms.scaling import Scaling
 from bench.tuning.gaps import describe_gaps
 from bench.tuning.windows import learns_in_fit

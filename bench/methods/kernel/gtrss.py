@@ -15,11 +15,11 @@ from bench.kernels import Spectrum
 from bench.metadata import SQUARED
 from bench.methods.base import CheckedImputer
 from bench.network import Network
+from bench.parallel import one_thread
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples, grid_step, typical_gap
 from bench.solvers.brownian import filter_bytes, filter_seconds, smooth_brownian
 from bench.solvers.brownian_grid import grid_steps, smooth_on_grid
-from bench.solvers.linalg import one_thread
 from bench.solvers.posterior import PATIENCE
 from bench.transforms.levels import vertex_means
 from bench.tuning.folds import tuning_folds

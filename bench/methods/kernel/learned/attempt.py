@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from bench.methods.kernel.learned.posterior import Member, MemberPosterior
 from bench.methods.kernel.learned.prior import Prior
 from bench.methods.kernel.learned.standardiser import Standardiser
 from bench.methods.kernel.learned.updates import improve_unstructured
-from bench.network import Network
+from bench.parallel import cached_property
 from bench.samples import Floats, Samples, concatenate
 from bench.tuning.holdout import Fold
 from bench.tuning.periods import Cycle
@@ -19,8 +18,6 @@ from bench.tuning.subsets import time_windows
 
 #: The shrinkage toward the graph's model, in pseudo-observations, is eased until that stops helping.
 STRENGTHS = (100.0, 50.0, 12.0, 4.0)
-#: The times, spread over the samples, at which all vertices are averaged for their levels.
-_LEVEL_MOMENTS = 100
 
 
 @dataclass(frozen=True)
@@ -79,18 +76,6 @@ class Attempt:
         return self.with_parameters(
             improve_unstructured(self.parameters, target, strength, found, stride), strength
         )
-
-    def relevelled(self, network: Network) -> Standardiser:
-        """A vertex's mean depends on when it was sampled. Its posterior mean over shared times does not."""
-        standardiser, time, n = self.member.standardiser, self.fold.kept.time, network.n
-        moments, count = np.unique(
-            time[np.linspace(0, len(time) - 1, _LEVEL_MOMENTS).astype(int)], return_counts=True
-        )
-        places = np.tile(np.arange(n), len(moments)), np.repeat(moments, n)
-        mean = self.posterior.of_scores.moments(*places, with_variance=False)[0]
-        old = standardiser.scaling
-        level = old.level + old.scale * (count @ mean.reshape(-1, n)) / _LEVEL_MOMENTS
-        return replace(standardiser, scaling=old.with_levels(level, old.known, network))
 
 
 def affordable(fold: Fold, states: int, work: float, n: int) -> Fold:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -20,10 +20,10 @@ from bench.methods.kernel.learned.partition import partition
 from bench.methods.kernel.learned.training import STAGES, Learned, learn
 from bench.methods.savable import SavableImputer
 from bench.network import Network
+from bench.parallel import in_processes, one_thread
 from bench.prediction import Prediction
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples
-from bench.solvers.linalg import one_thread
 from bench.transforms.root import Root
 
 MAX_VERTICES = 200_000
@@ -53,11 +53,11 @@ class KRRLearned(DrawingImputer, SavableImputer):
 
     _kind = "krr_learned"
     _parts: tuple[Part, ...] = ()
-    _designs: Sequence[Design] = ()
+    _design: Design | None = None
     _tuned = False
 
     def details(self) -> dict[str, Any]:
-        """Of the first part's best model."""
+        """Of the first part's model."""
         if not self._parts:
             return {}
         members = self._parts[0].learned.members
@@ -86,13 +86,13 @@ class KRRLearned(DrawingImputer, SavableImputer):
 
     def _retune(self, train: Samples, adjacency: Adjacency) -> None:
         """The time scales and cycles are kept."""
-        self._learn(train.sorted(), Network(adjacency, self.metadata), self._designs)
+        self._learn(train.sorted(), Network(adjacency, self.metadata), self._design)
 
     def _tune(self, train: Samples, adjacency: Adjacency) -> None:
         self._learn(train.sorted(), Network(adjacency, self.metadata))
         self._tuned = True
 
-    def _learn(self, train: Samples, network: Network, designs: Sequence[Design] = ()) -> None:
+    def _learn(self, train: Samples, network: Network, design: Design | None = None) -> None:
         if network.n > MAX_VERTICES:
             raise TooLargeError(
                 f"the graph is too large: krr_learned takes up to {MAX_VERTICES:,} vertices, "
@@ -114,17 +114,17 @@ class KRRLearned(DrawingImputer, SavableImputer):
         others = [i for i in range(len(cuts)) if i != pilot]
         with progress("krr_learned", STAGES * (1 + len(others) / 4)) as advance:
             with one_thread():
-                first, designs = learn(*arguments(pilot), designs, advance)
+                first, design = learn(*arguments(pilot), design, advance)
             learned = {pilot: first}
             for i, one in zip(
                 others,
-                _jobs(_learn_part, ((*arguments(i), designs) for i in others), len(others)),
+                in_processes(_learn_part, ((*arguments(i), design) for i in others), len(others)),
                 strict=True,
             ):
                 learned[i] = one
                 advance(STAGES / 4)
         self._parts = tuple(Part(*cuts[i], samples[i], learned[i]) for i in range(len(cuts)))
-        self._size, self._designs = network.n, designs
+        self._size, self._design = network.n, design
 
     def _fit(self, observed: Samples, adjacency: Adjacency) -> None:
         self._observed, self._network = observed.sorted(), Network(adjacency, self.metadata)
@@ -162,7 +162,7 @@ class KRRLearned(DrawingImputer, SavableImputer):
         jobs = ((self._fitted_arguments(i), local, time[rows], with_variance) for i, rows, local in asked)
         mean, signal_variance, noise_variance = np.zeros((3, len(vertex)))
         with progress("krr_learned: estimates", len(asked)) as advance:
-            for (i, rows, local), part in zip(asked, _jobs(_answer, jobs, len(asked)), strict=True):
+            for (i, rows, local), part in zip(asked, in_processes(_answer, jobs, len(asked)), strict=True):
                 share = self._parts[i].share[local]
                 mean[rows] += share * part.mean
                 signal_variance[rows] += share * part.signal_variance
@@ -212,24 +212,11 @@ def _samples_of(ordered: Samples, sets: list[Ints], n: int) -> Iterator[Samples]
         yield Samples(np.searchsorted(members, ordered.vertex[rows]), ordered.time[rows], ordered.value[rows])
 
 
-def _jobs(function: Callable[..., Any], arguments: Iterable[tuple[Any, ...]], count: int) -> Iterable[Any]:
-    """The results in order. Each job runs on one thread, so they are the same for any number of workers."""
-    if count < 2:
-        return (function(*one) for one in arguments)
-    from joblib import Parallel, delayed
-    from joblib.parallel import get_active_backend
-
-    workers = Parallel(get_active_backend()[1] or -1, return_as="generator", max_nbytes=None)
-    return workers(delayed(function)(*one) for one in arguments)
-
-
 def _learn_part(*arguments: Any) -> Learned:
-    with one_thread():
-        return learn(*arguments)[0]
+    return learn(*arguments)[0]
 
 
 def _answer(
     arguments: tuple[Part, Network, Samples, int], vertex: Ints, time: Floats, with_variance: bool
 ) -> Prediction:
-    with one_thread():
-        return FittedPart(*arguments).prediction(vertex, time, with_variance)
+    return FittedPart(*arguments).prediction(vertex, time, with_variance)

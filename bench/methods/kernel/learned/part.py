@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from bench.methods.kernel.learned.standardiser import Standardiser
 from bench.methods.kernel.learned.training import Learned
 from bench.methods.migrations import kernel_folds
 from bench.network import Network
+from bench.parallel import cached_property
 from bench.prediction import Prediction
 from bench.samples import Bools, Floats, Ints, Samples, typical_gap
 from bench.tuning.calibration import Errors, calibrate

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bench.methods.kernel.learned.prior import Patches, Prior
+from bench.parallel import in_threads
 from bench.samples import Samples
 from bench.solvers.dynamics import Term
 from bench.tuning.periods import peak_frequency
@@ -29,7 +30,8 @@ def candidates(ordered: Samples, patches: Patches, n_vertices: int) -> list[Prio
         return prior.loss + _STATE_PRICE * n_vertices * _states(prior.terms)
 
     def best(starts: list[list[Term]], *fitted: Prior) -> Prior:
-        return min([*fitted, *(patches.fit(start) for start in starts if _states(start) <= most)], key=price)
+        small_enough = [start for start in starts if _states(start) <= most]
+        return min([*fitted, *in_threads(patches.fit, small_enough)], key=price)
 
     peak = peak_frequency(ordered)
     periodic = [Term(peak / 10, 2, peak)] if peak else []

@@ -1,7 +1,7 @@
 """Learn a model in stages. Each stage is kept only if it predicts held-out observations better."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -40,6 +40,7 @@ STAGES = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Learned:
+    #: One, except in a saved model of format 2. The posteriors of several are averaged.
     members: tuple[Member, ...]
     #: The factor on the variance in gaps, from held-out training samples; NaN if too few were held out.
     variance_factor: float
@@ -53,31 +54,27 @@ def learn(
     network: Network,
     root: Root,
     seed: int,
-    designs: Sequence[Design] = (),
+    design: Design | None = None,
     report: Callable[[float], object] = lambda done: None,
-) -> tuple[Learned, list[Design]]:
-    """The models, and the designs that they came from. Given designs, it looks for no others."""
+) -> tuple[Learned, Design]:
+    """The model, and the design that it came from. Given a design, it looks for no other."""
     n = network.n
     held_out = learning_hold_out(ordered, n, seed)
     split = held_out.folds[0] if held_out.masks else Fold(ordered, ordered)
-    chosen = choose(split, held_out, network, root, seed, designs, report)
-    validated, members = [], []
-    for candidate in chosen:
-        fold = affordable(split, n * candidate.member.model.dynamics.size, _FULL_WORK, n)
-        attempt = _refined(candidate.on(fold), n, lambda done: report(done / len(chosen)))
-        member = _on_all(attempt, candidate.parameters, ordered, network, held_out.has_dead_sensor)
-        if learns_in_fit(network.metadata) and (drifting := _drifting(attempt)):
-            whole = replace(attempt, member=member).on(_whole(fold))
-            attempt, member = drifting, replace(member, model=_drifting_model(whole))
-        validated.append(attempt)
-        members.append(member)
+    chosen = choose(split, held_out, network, root, seed, design, report)
+    fold = affordable(split, n * chosen.member.model.dynamics.size, _FULL_WORK, n)
+    attempt = _refined(chosen if fold is chosen.fold else chosen.on(fold), n, report)
+    member = _on_all(attempt, chosen.parameters, ordered, network)
+    if learns_in_fit(network.metadata) and (drifting := _drifting(attempt)):
+        whole = replace(attempt, member=member).on(_whole(fold))
+        attempt, member = drifting, replace(member, model=_drifting_model(whole))
     learned = Learned(
-        tuple(members),
-        variance_factor=_variance_factor(validated, network) if held_out.masks else 1.0,
+        (member,),
+        variance_factor=_variance_factor(attempt, network) if held_out.masks else 1.0,
         recalibration="current",
         single_precision=n >= _SINGLE_PRECISION_VERTICES,
     )
-    return learned, [candidate.design for candidate in chosen]
+    return learned, chosen.design
 
 
 def learning_hold_out(ordered: Samples, n: int, seed: int) -> HoldOut:
@@ -100,15 +97,12 @@ def _refined(best: Attempt, n: int, report: Callable[[float], object]) -> Attemp
     return best
 
 
-def _on_all(best: Attempt, target: Parameters, ordered: Samples, network: Network, relevel: bool) -> Member:
+def _on_all(best: Attempt, target: Parameters, ordered: Samples, network: Network) -> Member:
     """The final member, which has learned from the held-out samples too."""
     standardiser = best.member.standardiser.with_profiles_from(ordered, network)
     whole = best.on(_whole(best.fold), standardiser.with_new_levels(ordered, network))
     if best.member.strength < math.inf:
         whole = whole.unstructured_step(target, best.member.strength)
-    # A wrong level is a bias throughout a long outage. Each round is a step of expectation-maximisation.
-    for _ in range(2 * relevel):
-        whole = whole.on(whole.fold, whole.relevelled(network))
     return whole.member
 
 
@@ -152,16 +146,12 @@ def _drifting(attempt: Attempt) -> Attempt | None:
     return drifting if some.any() and drifting.loss < 0.997 * attempt.errors[some].mean() else None
 
 
-def _variance_factor(attempts: list[Attempt], network: Network) -> float:
-    """Several attempts are only averaged where they share one small fold."""
-    fold, first = attempts[0].fold, attempts[0].member
+def _variance_factor(attempt: Attempt, network: Network) -> float:
+    fold, member = attempt.fold, attempt.member
     if windows := TimeWindows.of(fold.kept, network.metadata):
-        fold = affordable(fold, network.n * first.model.dynamics.size, _CALIBRATION_WORK, network.n)
-    held = fold.held[first.standardiser.scaling.known[fold.held.vertex]]
+        fold = affordable(fold, network.n * member.model.dynamics.size, _CALIBRATION_WORK, network.n)
+    held = fold.held[member.standardiser.scaling.known[fold.held.vertex]]
     if 2 * len(held) < len(fold.held) or (not windows and few_blackouts([fold])):
         return math.nan
-    if windows:
-        posteriors = [MemberPosterior.isolated(one.member, fold.kept, windows) for one in attempts]
-    else:
-        posteriors = [one.posterior for one in attempts]
-    return calibrate(partial(held_out_errors, posteriors), [held], prior_errors=_PRIOR_ERRORS)
+    posterior = MemberPosterior.isolated(member, fold.kept, windows) if windows else attempt.posterior
+    return calibrate(partial(held_out_errors, [posterior]), [held], prior_errors=_PRIOR_ERRORS)

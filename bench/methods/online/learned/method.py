@@ -23,10 +23,10 @@ from bench.methods.online.learned.feed import Feed
 from bench.methods.online.learned.model import LARGEST_VALUE, Model
 from bench.methods.online.learned.training import learn
 from bench.network import Network
+from bench.parallel import one_thread
 from bench.prediction import Prediction
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples
-from bench.solvers.linalg import one_thread
 
 #: The kernels, states and samples of all the parts that hold a vertex, for the check on memory.
 _BYTES_PER_VERTEX = 200_000.0
