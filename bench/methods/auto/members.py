@@ -21,15 +21,15 @@ from bench.tuning.windows import learns_in_fit
 #: The member that serves any data. It is always tried, and stands in wherever the others cannot be compared.
 ANCHOR = "krr_learned"
 #: These learn next to nothing, so they may do better in another period than in the one that was tuned on.
-SPARES = ("linear", "gtrss", "krr_ggsp", "lrtc")
+SPARES = ("linear", "krr_ggsp", "lrtc")
 #: Under this budget in minutes, or on fewer samples, no member is worth seconds of waiting, as for torch.
 _LONG_BUDGET, _NETWORK_SAMPLES = 2.0, 5_000
 #: The share of the budget for each of the network's two trainings, from this many samples on. Fewer are
 #: learned sooner.
 _NETWORK_SHARE, _FULL_SHARE_SAMPLES = 0.25, 200_000
-#: Methods with a fixed graph kernel have only ever helped on up to about this many samples for each minute.
+#: A fixed graph kernel helps only where the samples are too few to learn one.
 _FIXED_KERNEL_SAMPLES = 30_000
-#: Their cost for a sample grows with the square of the vertices.
+#: Its cost for a sample grows with the square of the vertices.
 _FIXED_KERNEL_VERTICES = 400
 #: Cells of the grid that tensor completion gets through, twice, in a tenth of a minute.
 _TENSOR_CELLS = 400_000
@@ -47,7 +47,7 @@ _VARIABLES, _SERIES_PER_VARIABLE = 6, 3
 _STAGE_EXAMPLES = 40_000
 #: On fewer samples it has too little to learn from. On more cells, each of its folds is a long wait.
 _STAGE_SAMPLES, _STAGE_CELLS = 8_000, 1_000_000
-#: All that tuning gives these members.
+#: All that tuning gives these members. `gtrss` is one only in a saved model of format 2.
 _SETTINGS = {"gtrss": ("mu", "alpha", "beta"), "krr_ggsp": ("b", "gamma", "mu", "center"), "lrtc": ()}
 
 
@@ -64,10 +64,8 @@ def affordable(train: Samples, network: Network, minutes: float, denoise: bool, 
     members[ANCHOR] = methods.KRRLearned
     # One window is too short for a method that learns nothing from the others.
     if learns_in_fit(network.metadata) and n <= _FIXED_KERNEL_VERTICES:
-        if len(train) <= _FIXED_KERNEL_SAMPLES * min(minutes, 2.0):
-            members["gtrss"] = lambda: _in_one_unit(methods.GTRSS())
-            if minutes >= _LONG_BUDGET:
-                members["krr_ggsp"] = lambda: _in_one_unit(methods.KRRGGSP())
+        if len(train) <= _FIXED_KERNEL_SAMPLES and minutes >= _LONG_BUDGET:
+            members["krr_ggsp"] = lambda: _in_one_unit(methods.KRRGGSP())
         cells = n * len(np.unique(train.time))
         if not denoise and n > 1 and cells <= _REGRESSION_CELLS * minutes:
             members["regression"] = methods.Regression

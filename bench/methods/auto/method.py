@@ -30,7 +30,7 @@ class Auto(Ensemble):
     """A blend of the methods that suit the data, with calibrated error bars.
 
     `tune` hides some samples in gaps like the real ones, and tunes each member on the rest: `krr_learned`
-    always, and `linear`, `regression`, `drivers`, `gtrss`, `krr_ggsp`, `lrtc` and `gatenet` as the data and
+    always, and `linear`, `regression`, `drivers`, `krr_ggsp`, `lrtc` and `gatenet` as the data and
     the budget allow. The estimate is sum_m w_m f_m, with the weights w >= 0, summing to 1, that did best on
     the hidden samples. Boosted trees then learn what that gets wrong, and are kept if they help there. Last,
     the members with any weight learn again, if much was hidden. A `fit` on another period tests the weights
