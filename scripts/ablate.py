@@ -3,7 +3,7 @@
     python scripts/ablate.py [--methods NAME...] [--mechanisms NAME...] [--tasks NAME...] [-o FILE.csv]
 
 A mechanism earns its place if it gives 1% on average, or 3% on some task, after which it is tried no further.
-The exit code is 1 if one does not.
+The exit code is 1 if one does not. Each task is tried large, and then small, as a short table would be.
 With `-o`, the errors are kept, and a later run resumes. The data need `BENCH_DATA_DIR`, or are downloaded.
 """
 
@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -30,6 +31,7 @@ from bench.files import atomic_path
 from bench.tuning.gaps import describe_gaps
 
 LEAST_MEAN_GAIN, LEAST_BEST_GAIN = 0.01, 0.03
+SIZES = (100_000, 1_500)
 METHODS = {
     "krr_learned": methods.KRRLearned,
     "auto": partial(methods.Auto, minutes=2),
@@ -138,16 +140,13 @@ MECHANISMS = {
     "drift": learned("training._drifting", lambda attempt: None, lambda x: x["windows"] > 1),
     **{
         f"member: {name}": without_member(name)
-        for name in ("linear", "regression", "drivers", "by_variable", "gtrss", "krr_ggsp", "lrtc", "gatenet")
+        for name in ("regression", "drivers", "by_variable", "lrtc", "gatenet")
     },
     "second stage": Mechanism(
         "auto", set_to(f"{AUTO}.members._STAGE_EXAMPLES", 0), lambda x: x["second_stage"]
     ),
-    "weights by variable": Mechanism(
-        "auto", set_to(f"{AUTO}.blend._ENOUGH_FOR_A_VARIABLE", math.inf), lambda x: x["has_variables"]
-    ),
     "weights for long gaps": Mechanism(
-        "auto", set_to(f"{AUTO}.ensemble._ENOUGH_IN_LONG_GAPS", math.inf), lambda x: x["has_dead_sensor"]
+        "auto", set_to(f"{AUTO}.validation._ENOUGH_IN_LONG_GAPS", math.inf), lambda x: x["has_dead_sensor"]
     ),
     "leaning to the anchor": Mechanism("auto", set_to(f"{AUTO}.blend._PRIOR_GAPS", 0)),
     "weak members on trial": Mechanism("auto", set_to(f"{AUTO}.blend._WEAK", math.inf)),
@@ -169,7 +168,9 @@ def measure(name: str, mechanisms: list[str], most_samples: int) -> list[dict]:
         if own := [one for one in mechanisms if MECHANISMS[one].method == method]:
             try:
                 with remembering(*REPEATED[method]) if method in REPEATED else nullcontext():
-                    rows += [{"task": name} | row for row in switched_off(task, method, own)]
+                    rows += [
+                        {"task": f"{name}/{most_samples}"} | row for row in switched_off(task, method, own)
+                    ]
             except BenchError as refusal:
                 print(f"{method} cannot serve {name}: {refusal}", file=sys.stderr)
     return rows
@@ -212,19 +213,17 @@ def main() -> int:
         "--mechanisms", nargs="+", choices=MECHANISMS, default=list(MECHANISMS), metavar="NAME"
     )
     parser.add_argument("--tasks", nargs="+", choices=validation_tasks.names(), metavar="NAME")
-    parser.add_argument(
-        "--samples", type=int, default=validation_tasks.MOST_SAMPLES, help="the most in a task"
-    )
+    parser.add_argument("--samples", nargs="+", type=int, default=SIZES, help="the most in a task")
     parser.add_argument("-o", "--output", type=Path)
     options = parser.parse_args()
     wanted = [name for name in options.mechanisms if MECHANISMS[name].method in options.methods]
     rows = (
         pd.read_csv(options.output).to_dict("records") if options.output and options.output.exists() else []
     )
-    for task in options.tasks or validation_tasks.names():
-        done = {row["mechanism"] for row in rows if row["task"] == task or settles(row)}
+    for size, task in product(options.samples, options.tasks or validation_tasks.names()):
+        done = {row["mechanism"] for row in rows if row["task"] == f"{task}/{size}" or settles(row)}
         if left := [name for name in wanted if name not in done]:
-            rows += measure(task, left, options.samples)
+            rows += measure(task, left, size)
             if options.output:
                 with atomic_path(options.output) as scratch:
                     pd.DataFrame(rows).to_csv(scratch, index=False)

@@ -22,9 +22,8 @@ from bench.tuning.losses import cost
 from bench.tuning.windows import TimeWindows
 
 TASKS = Path(__file__).resolve().parents[1] / "conf" / "suite_task"
-#: A task is cut to this many series, and then to this many samples.
-MOST_SERIES, MOST_SAMPLES = 64, 50_000
-MOST_WINDOWS = 150
+#: A task is cut to this many series, and scored on this many windows.
+MOST_SERIES, MOST_WINDOWS = 64, 150
 #: Held-out samples tell the noise's variance to about this share, so no less is taken to be left.
 _LEAST_LEFT = 0.05
 
@@ -63,7 +62,7 @@ def names() -> list[str]:
     return sorted(path.stem for path in TASKS.glob("*.yaml"))
 
 
-def load(name: str, most_samples: int = MOST_SAMPLES) -> Task:
+def load(name: str, most_samples: int) -> Task:
     protocol = protocol_of(name)
     trial, network = protocol.trial(0), Network(undirected(protocol.graph), protocol.metadata)
     # The places of the targets are no secret. Their values are replaced, so that they cannot be read.

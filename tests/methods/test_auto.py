@@ -67,13 +67,7 @@ def test_it_says_what_it_chose(model):
     assert model.predict(VERTEX, TIME, return_std=True)[0] == pytest.approx(model.predict(VERTEX, TIME))
     details = json.loads(json.dumps(model.details()))
     assert sum(details["weights"].get(name, 0) for name in ("krr_learned", "regression")) > 0.8
-    assert set(details["validation"]) == {
-        "linear",
-        "krr_learned",
-        "gtrss",
-        "regression",
-        "auto",
-    }
+    assert set(details["validation"]) == {"linear", "krr_learned", "regression", "auto"}
     assert "krr_learned" in model.summary() and "<- the blend" in model.summary()
 
 
@@ -103,11 +97,11 @@ def test_the_budget_and_the_windows_decide_the_members():
             )
         )
 
-    assert names(1) == {"linear", "krr_learned", "gtrss", "regression", "lrtc"}
+    assert names(1) == {"linear", "krr_learned", "regression", "lrtc"}
     assert names(10) == names(1) | {"krr_ggsp", "gatenet"}
     assert names(10, folds=4) == names(10) - {"gatenet"}
     assert names(10, window=24) == {"linear", "krr_learned", "gatenet"}
-    assert names(10, denoise=True) == {"krr_learned", "gtrss", "krr_ggsp"}
+    assert names(10, denoise=True) == {"krr_learned", "krr_ggsp"}
 
 
 def test_the_gaps_and_the_variables_decide_the_members():
@@ -126,9 +120,7 @@ def test_the_gaps_and_the_variables_decide_the_members():
         == names(scattered) | {"drivers"}
     )
     assert names(scattered, [0, 0, 0, 1, 1, 1]) == names(scattered) | {"by_variable"}
-    assert (
-        names(scattered, np.arange(6)) == names(scattered) == {"linear", "krr_learned", "gtrss", "regression"}
-    )
+    assert names(scattered, np.arange(6)) == names(scattered) == {"linear", "krr_learned", "regression"}
 
 
 def test_each_variable_alone_is_the_learned_kernel_on_its_series(tmp_path, monkeypatch):

@@ -13,7 +13,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.random import Generator
 
-from bench.arrays import group_means
 from bench.errors import ConvergenceError, UnsupportedError
 from bench.graphs import Adjacency
 from bench.graphs.correlation import graph_from_readings
@@ -32,7 +31,7 @@ from bench.methods.auto.mixture import Answers, Mixture, with_blend
 from bench.methods.auto.review import better_blend, is_another_period
 from bench.methods.auto.second_stage import SecondStage
 from bench.methods.auto.teaching import can_be_judged, teach
-from bench.methods.auto.validation import HeldOutSamples, Validation, summary
+from bench.methods.auto.validation import HeldOutSamples, Validation, shortest_long_gap, summary, takes_little
 from bench.methods.base import ask, retune
 from bench.methods.draws.method import DrawingImputer
 from bench.nearest import times_around
@@ -47,15 +46,10 @@ from bench.tuning.windows import TimeWindows, learns_in_fit
 
 #: With fewer samples than this, a measured error would be chance.
 FEWEST_COMPARED = 10
-#: A held-out gap of this share of the span stands for a dead sensor's. With this many errors in such gaps,
-#: they get weights of their own.
-_LONG_GAP, _ENOUGH_IN_LONG_GAPS = 0.08, 50
 #: In draws, as a multiple of the anchor's. The blend is no worse than that, whatever another member fears.
 _MOST_VARIANCE = 2.0
 #: Members that have learned from all but this share of the samples would gain too little by learning again.
 _NOT_MISSED = 0.07
-#: A dead sensor that loses more than this share of its readings to the hold-out misses them in any case.
-_MUCH_OF_A_SERIES = 0.15
 #: The settings that a benchmark gives a method that trains.
 _TRAINING = ("trainer", "callbacks", "log_metrics", "cache_dir")
 
@@ -155,9 +149,11 @@ class Ensemble(DrawingImputer):
         windows = TimeWindows.of(train, self.metadata)
         rounds = [Round.of(fold, graph_of(fold.kept), windows) for fold in folds]
         held = HeldOutSamples.of([Fold(one.kept, one.held) for one in rounds])
-        is_mild = _is_mild(hold_out, held)
+        is_mild = takes_little(hold_out, held)
         found = compare(makers, rounds, self._ask, train if is_mild else None)
-        long_gap = _long_gap(held, train) if hold_out.has_dead_sensor and windows is None else math.inf
+        long_gap = (
+            shortest_long_gap(held, train) if hold_out.has_dead_sensor and windows is None else math.inf
+        )
         evidence = self._evidence(found, held, hold_out, long_gap)
         estimates, used = self._weigh(found, evidence, network, long_gap)
         error = estimates[:, 0] - held.samples.value
@@ -360,20 +356,3 @@ class Ensemble(DrawingImputer):
         variance = self._error_curve.at(vertex, distance_to_readings(observed, vertex, time))
         scaling = Scaling.fit(observed, network).with_level_variance(network)
         return scaling.inverse(vertex, time, Prediction.of_readings(0 * variance, variance)).variance
-
-
-def _is_mild(hold_out: HoldOut, held: HeldOutSamples) -> bool:
-    """Whether it leaves the tested series most of what they can teach. Several folds mean long outages."""
-    if len(hold_out.masks) > 1 or held.silent.any():
-        return False
-    vertex = hold_out.samples.vertex
-    taken = group_means(vertex, 1.0 * hold_out.masks[0], len(hold_out.weight))[held.samples.vertex]
-    is_deep = np.average(taken, weights=hold_out.weight[held.samples.vertex]) > _MUCH_OF_A_SERIES
-    return not (hold_out.has_dead_sensor and is_deep)
-
-
-def _long_gap(held: HeldOutSamples, train: Samples) -> float:
-    """Infinite unless the hold-out has both long gaps and others, which call for different members."""
-    length = _LONG_GAP * float(np.ptp(train.time))
-    is_long = (held.span > length)[~held.silent]
-    return length if min(is_long.sum(), np.sum(~is_long)) >= _ENOUGH_IN_LONG_GAPS else math.inf

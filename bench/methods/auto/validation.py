@@ -1,14 +1,22 @@
 """The errors on held-out samples: what a blend is chosen by, and what is announced."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from bench.arrays import group_means
 from bench.nearest import gap_spans
 from bench.samples import Bools, Floats, Ints, Samples, concatenate, typical_gap
 from bench.tuning.error_curve import distance_to_readings
-from bench.tuning.holdout import Fold
+from bench.tuning.holdout import Fold, HoldOut
+
+#: A held-out gap of this share of the span stands for a dead sensor's. With this many errors in such gaps,
+#: they get weights of their own.
+_LONG_GAP, _ENOUGH_IN_LONG_GAPS = 0.08, 50
+#: A dead sensor that loses more than this share of its readings to the hold-out misses them in any case.
+_MUCH_OF_A_SERIES = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +67,23 @@ class Validation:
     @property
     def rmse(self) -> float:
         return float(np.sqrt(np.average(self.error**2, weights=self.weight)))
+
+
+def takes_little(hold_out: HoldOut, held: HeldOutSamples) -> bool:
+    """Whether it leaves the tested series most of what they can teach. Several folds mean long outages."""
+    if len(hold_out.masks) > 1 or held.silent.any():
+        return False
+    vertex = hold_out.samples.vertex
+    taken = group_means(vertex, 1.0 * hold_out.masks[0], len(hold_out.weight))[held.samples.vertex]
+    is_deep = np.average(taken, weights=hold_out.weight[held.samples.vertex]) > _MUCH_OF_A_SERIES
+    return not (hold_out.has_dead_sensor and is_deep)
+
+
+def shortest_long_gap(held: HeldOutSamples, train: Samples) -> float:
+    """Infinite unless the hold-out has both long gaps and others, which call for different members."""
+    length = _LONG_GAP * float(np.ptp(train.time))
+    is_long = (held.span > length)[~held.silent]
+    return length if min(is_long.sum(), np.sum(~is_long)) >= _ENOUGH_IN_LONG_GAPS else math.inf
 
 
 def summary(details: dict[str, Any]) -> str:

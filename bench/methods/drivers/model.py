@@ -32,6 +32,8 @@ _FULL_PENALTY_ERRORS = 150
 _MOST_FOR_TREES = 30_000
 #: The residuals are measured in up to this many ranges of the estimate, each of this many readings.
 _MOST_RANGES, _READINGS_PER_RANGE = 8, 400
+#: The share of the learners' unusual discord that is the blend's own error. Most is the worst learner's.
+_DISCORD_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,8 @@ class SeriesModel:
     levels: Floats
     sizes: Floats
     carry: Carry
+    #: The mean variance between the learners' estimates of a reading.
+    usual_discord: float
 
     @classmethod
     def fit(
@@ -93,7 +97,9 @@ class SeriesModel:
         estimate = estimates @ weights
         levels, sizes = _residual_sizes(estimate, y - estimate)
         carry = Carry.fit(times, (y - estimate) / np.interp(estimate, levels, sizes))
-        return cls(inputs, times, fold, folds, weights, levels, sizes, carry)
+        return cls(
+            inputs, times, fold, folds, weights, levels, sizes, carry, float(estimates.var(axis=1).mean())
+        )
 
     def residuals(self, record: Record, target: int) -> tuple[Floats, Floats]:
         """The times of the target's readings in this record, and their residuals, of about unit size."""
@@ -112,18 +118,21 @@ class SeriesModel:
     def _driven(self, record: Record, time: Floats) -> tuple[Floats, Floats, Floats]:
         """The mean of the folds; but at a reading that was learned, the one fold that did not see it.
 
-        Also two variances. One is due to drivers that are out. The other is the jackknife's over the folds,
-        which grows where the drivers are unlike any that were learned from.
+        Also two variances. One is due to drivers that are out. The other grows where the drivers are unlike
+        any that were learned from: it is the jackknife's over the folds, and the learners' unusual discord.
         """
         inputs, doubt = self.inputs.at(record, time, np.mean([one.slopes for one in self.folds], axis=0))
         nearest = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, time)
         # Readings with times of their own were moved to the nearest moment of the record.
         is_new = np.abs(self.times[nearest] - time) > 0.501 * record.interval.min()
-        estimates = np.full((len(self.folds), len(time)), np.nan)
+        each = np.full((len(self.folds), len(time), len(self.weights)), np.nan)
         for k, learners in enumerate(self.folds):
             rows = is_new | (self.fold[nearest] == k)
-            estimates[k, rows] = learners.predict(inputs[rows]) @ self.weights
-        return np.nanmean(estimates, axis=0), doubt, (len(self.folds) - 1) * np.nanvar(estimates, axis=0)
+            each[k, rows] = learners.predict(inputs[rows])
+        by_learner = np.nanmean(each, axis=0)
+        jackknife = (len(self.folds) - 1) * np.nanvar(each @ self.weights, axis=0)
+        discord = np.maximum(by_learner.var(axis=1) - self.usual_discord, 0.0)
+        return by_learner @ self.weights, doubt, jackknife + _DISCORD_SHARE * discord
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:

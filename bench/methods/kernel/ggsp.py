@@ -17,7 +17,7 @@ from bench.metadata import SQUARED
 from bench.methods.base import CheckedImputer
 from bench.methods.kernel.centers import CENTERS, centering
 from bench.methods.kernel.families import GRAPH_FAMILIES, TIME_FAMILIES, GraphKernels, named_time_kernel
-from bench.methods.kernel.ggsp_tuning import ShorterScale, loosest_b, search_ranges
+from bench.methods.kernel.ggsp_tuning import Loss, ShorterScale, best_settings
 from bench.methods.kernel.regression import KernelFit, require_solvable
 from bench.network import Network
 from bench.prediction import Prediction
@@ -30,14 +30,12 @@ from bench.tuning.calibration import Errors, calibrate
 from bench.tuning.folds import TuningFolds, calibration_folds, tuning_folds
 from bench.tuning.holdout import Fold
 from bench.tuning.losses import cost
-from bench.tuning.search import Choice, minimise
 from bench.tuning.windows import learns_in_fit
 
 #: Held-out errors are ranked just as well by a rough solve.
 _TUNING_TOLERANCE = 1e-2
 
 Advance = Callable[[float], object]
-Loss = Callable[[dict[str, Any]], float]
 
 
 class KRRGGSP(CheckedImputer):
@@ -259,33 +257,12 @@ class KRRGGSP(CheckedImputer):
 
     def _choose(self, whole: Samples, adjacency: Adjacency, advance: Advance) -> None:
         """Minimise the loss over the settings that were left out."""
-        given = {name: value for name, value in self._given.items() if value is not None}
         held_out = tuning_folds(whole, Network(adjacency, self.metadata), self.seed)
-        loss = self._loss(held_out, advance)
-        if "b" in self._given and not held_out.adjacency.nnz:
-            given.setdefault("b", 1.0)
-        ranges = {
-            name: span
-            for name, span in search_ranges(held_out.samples, self._time_kernel == "gaussian").items()
-            if name in self._given.keys() - given
-        }
-
-        def search(center: str, resolution: float, start: Choice | None = None) -> Choice:
-            fixed = given | {"center": center}
-            return minimise(lambda values: loss(fixed | values), ranges, resolution=resolution, start=start)
-
-        rough = {center: search(center, 3.0) for center in self._centers()}
-        center = min(rough, key=lambda name: rough[name].loss)
-        choice = search(center, 1.3, rough[center])
-        self._chosen, self._at_edge = given | choice.values | {"center": center}, choice.at_edge
-        if "b" in ranges:
-            self._chosen["b"] = loosest_b(
-                choice.values["b"], choice.loss, lambda b: loss(self._chosen | {"b": b})
-            )
-            if self._chosen["b"] != choice.values["b"]:
-                self._at_edge = tuple(name for name in choice.at_edge if name != "b")
-        if "gamma" in ranges and self._time_kernel == "gaussian":
-            self._measure_shorter_scale(whole, choice.loss, loss)
+        loss, gaussian = self._loss(held_out, advance), self._time_kernel == "gaussian"
+        best = best_settings(self._given, self._centers(), held_out, loss, gaussian)
+        self._chosen, self._at_edge = best.values, best.at_edge
+        if gaussian and self._given["gamma"] is None:
+            self._measure_shorter_scale(whole, best.loss, loss)
 
     def _measure_shorter_scale(self, whole: Samples, best_loss: float, loss: Loss) -> None:
         # One window's density is mostly chance, and its error bars are calibrated for one scale.

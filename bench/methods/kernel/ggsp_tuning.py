@@ -1,17 +1,47 @@
-"""Where the KRR tuner looks, and how it carries a time scale over to other samples."""
+"""How the KRR tuner searches, and how it carries a time scale over to other samples."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from bench.samples import Samples, grid_step, typical_gap
-from bench.tuning.search import Range
+from bench.tuning.folds import TuningFolds
+from bench.tuning.search import Choice, Range, minimise
 
 #: The share of held-out error given up for safety. From 1% to 2% did best across periods of training data.
 _SLACK = 0.015
 #: Values of b whose held-out errors are this close count as tied.
 _TIE = 0.005
+
+Loss = Callable[[dict[str, Any]], float]
+
+
+def best_settings(
+    settings: dict[str, Any], centers: list[str], held_out: TuningFolds, loss: Loss, gaussian: bool
+) -> Choice:
+    """The `settings`, with each None replaced. Every centre is searched roughly, and the best one finely."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    if "b" in settings and not held_out.adjacency.nnz:
+        given.setdefault("b", 1.0)
+    spans = search_ranges(held_out.samples, gaussian)
+    ranges = {name: span for name, span in spans.items() if name in settings.keys() - given}
+
+    def search(center: str, resolution: float, start: Choice | None = None) -> Choice:
+        fixed = given | {"center": center}
+        return minimise(lambda values: loss(fixed | values), ranges, resolution=resolution, start=start)
+
+    rough = {center: search(center, 3.0) for center in centers}
+    center = min(rough, key=lambda name: rough[name].loss)
+    choice = search(center, 1.3, rough[center])
+    chosen: dict[str, Any] = given | choice.values | {"center": center}
+    at_edge = choice.at_edge
+    if "b" in ranges:
+        chosen["b"] = loosest_b(chosen["b"], choice.loss, lambda b: loss(chosen | {"b": b}))
+        if chosen["b"] != choice.values["b"]:
+            at_edge = tuple(name for name in at_edge if name != "b")
+    return replace(choice, values=chosen, at_edge=at_edge)
 
 
 def search_ranges(train: Samples, gaussian: bool) -> dict[str, Range]:
