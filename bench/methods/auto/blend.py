@@ -20,7 +20,7 @@ _PRIOR_GAPS = 6
 #: A gap of up to this many samples tells as much as one error. One that is k times as long counts sqrt(k).
 _SHORT_GAP = 6
 #: A member whose error is this many times the best one's must help the blend by this many standard errors.
-_WEAK, _LEAST_EVIDENCE = 1.25, 2.0
+_WEAK, _LEAST_EVIDENCE = 1.1, 2.0
 #: The standard deviation of an absolute error, over its mean, if errors are normal.
 _ERROR_SPREAD = 0.75
 #: The members are calibrated already, which counts for as much as this many independent errors.
