@@ -34,6 +34,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
+def installed_main() -> int:
+    """`ggsp-bench`. As under `python -m`, a `_target_` may name a module in the working directory."""
+    sys.path.append(os.getcwd())
+    return main()
+
+
 def _dispatch(argv: list[str]) -> int:
     """Each branch imports what it needs, so that a press of Tab does not wait for pandas."""
     arguments = parse_arguments(argv)

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from bench.terminal import as_typed
+
 FLAGS = ("--multirun", "--config-dir", "--cfg", "--package", "--resolve", "--info", "--shell-completion")
 _TOPICS = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 
@@ -25,7 +27,7 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        "python -m bench", "%(prog)s [-m] [-cd DIR] [KEY=VALUE ...]  (see --help)", add_help=False
+        as_typed("python -m bench"), "%(prog)s [-m] [-cd DIR] [KEY=VALUE ...]  (see --help)", add_help=False
     )
     parser.add_argument("overrides", nargs="*")
     parser.add_argument("-m", "--multirun", action="store_true")

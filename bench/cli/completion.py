@@ -11,6 +11,7 @@ from bench.cli.arguments import FLAGS
 from bench.cli.folders import CONFIG, open_hydra
 from bench.cli.trainer import trainer_arguments
 from bench.errors import InputError
+from bench.terminal import as_typed
 
 # Other uses of `python` keep the completion that they had. Bash breaks words at "=", and wants only
 # what follows the break.
@@ -19,24 +20,27 @@ if [[ $(complete -p python 2>/dev/null) != *_bench_complete* ]]; then
     _bench_earlier=$(complete -p python 2>/dev/null | sed -n 's/.*-F \([^ ]*\) .*/\1/p')
 fi
 _bench_complete() {
-    local line=${COMP_LINE:0:$COMP_POINT} choice
-    if [[ $line != *" -m bench "* ]]; then
+    local line=${COMP_LINE:0:$COMP_POINT} choice run=("$1" -m bench)
+    if [[ $1 == *ggsp-bench ]]; then
+        run=("$1")
+    elif [[ $line != *" -m bench "* ]]; then
         [[ -z $_bench_earlier ]] || "$_bench_earlier" "$@"
         return
     fi
     local word=${line##* } before=
     [[ $COMP_WORDBREAKS == *=* && $word == *=* ]] && before=${word%=*}=
     COMPREPLY=()
-    for choice in $(COMP_LINE=$line "$1" -m bench -sc query=bash 2>/dev/null); do
+    for choice in $(COMP_LINE=$line "${run[@]}" -sc query=bash 2>/dev/null); do
         COMPREPLY+=("${choice#"$before"}")
     done
     [[ ${COMPREPLY[0]} != *[=./] ]] || compopt -o nospace 2>/dev/null || true
 }
-complete -o default -F _bench_complete python python3"""
+complete -o default -F _bench_complete python python3 ggsp-bench"""
 _UNINSTALL = """
-complete -r python python3
+complete -r python python3 ggsp-bench
 [[ -z $_bench_earlier ]] || complete -o default -F "$_bench_earlier" python python3
 unset -f _bench_complete; unset _bench_earlier"""
+_BASH_ONLY = 'tab completion is for bash: run eval "$(python -m bench -sc install=bash)"'
 
 
 def complete(request: list[str]) -> None:
@@ -49,7 +53,7 @@ def complete(request: list[str]) -> None:
         case ["query=bash"]:
             print(" ".join(suggestions(os.environ.get("COMP_LINE", ""))))
         case _:
-            raise InputError('tab completion is for bash: run eval "$(python -m bench -sc install=bash)"')
+            raise InputError(as_typed(_BASH_ONLY))
 
 
 def suggestions(line: str) -> list[str]:

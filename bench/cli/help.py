@@ -5,6 +5,8 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from bench.terminal import as_typed
+
 _PACKAGE = Path(__file__).resolve().parents[1]
 #: A wheel carries the configs inside the package; a checkout has them beside it.
 CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
@@ -72,4 +74,4 @@ def help_text(arguments: Sequence[str]) -> str:
         )
         for group in ("method", "data", "mask", "experiment", "logger", "trainer", "callbacks")
     ]
-    return _TEXT.format(groups="\n".join(groups))
+    return as_typed(_TEXT).format(groups="\n".join(groups))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bench.impute.catalogue import AUTO, DEFAULT_COUNT, KINDS, method_names
+from bench.terminal import as_typed
 
 #: Characters. The names of hundreds of files would push an error's cause off the screen.
 _LONGEST_INPUTS = 400
@@ -20,11 +21,11 @@ _EXAMPLES = """examples:
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m bench.impute",
+        prog=as_typed("python -m bench.impute"),
         usage="%(prog)s TABLE... -o FILE [--coords FILE | --edges FILE] [--method NAME] [options]",
         description="Fill the gaps in a table of sensor readings. The output keeps the table's layout\n"
         "and every known reading. The input is never changed.",
-        epilog=_EXAMPLES,
+        epilog=as_typed(_EXAMPLES),
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )

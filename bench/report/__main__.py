@@ -20,7 +20,7 @@ from bench.results import layout, load_curves, load_traces
 from bench.results.load import as_table, stored_trials
 from bench.results.tasks import join_same_tasks
 from bench.results.versions import latest_versions
-from bench.terminal import silence_stdout
+from bench.terminal import as_typed, silence_stdout
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -91,7 +91,7 @@ def _names(flag: str, words: list[str], column: pd.Series) -> list[str]:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="python -m bench.report",
+        prog=as_typed("python -m bench.report"),
         description="Print the leaderboard of stored results, and write it as HTML, Markdown, CSV and LaTeX.",
         allow_abbrev=False,
     )

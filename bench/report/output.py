@@ -17,6 +17,7 @@ from bench.report.paper_formats import paper_latex, paper_markdown
 from bench.report.pooling import pool
 from bench.report.published_runs import with_published
 from bench.report.tables import BOLD, LEGEND, MATRIX_TITLE
+from bench.terminal import as_typed
 
 PAGE, OVERVIEW, PAPER = "index.html", "overview.png", "paper.tex"
 
@@ -67,7 +68,7 @@ def write_report(
     'index.html'
     """
     if rows.empty:
-        raise InputError("there are no results to report; run `python -m bench` first")
+        raise InputError(as_typed("there are no results to report; run `python -m bench` first"))
     folder = Path(out_dir).expanduser()
     write_files(_report(rows, metric, by_seed, better, published), folder, traces or {})
     return folder / PAGE
