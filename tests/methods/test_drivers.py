@@ -170,3 +170,16 @@ def test_a_reading_that_it_was_tuned_on_does_not_flatter_its_error(jitter):
     estimate = Drivers().tune(samples, None).fit(samples[~held]).predict(0, samples.time[held])
     noise = (table[:, 0] - np.sin(2 * table[:, 1]))[grid.time[held].astype(int)]
     assert abs(np.corrcoef(estimate, noise)[0, 1]) < 0.2  # Chance gives 0.08.
+
+
+def test_a_long_record_is_learned_from_a_part_and_answered_in_batches(monkeypatch):
+    drivers = weather(0)
+    samples, truth = with_dead_end(well(drivers), drivers), well(drivers)[1800:]
+    whole = Drivers(nonlinear=0).fit(samples)
+    expected = whole.predict(0, STEPS, return_std=True)
+    monkeypatch.setattr("bench.methods.drivers.model._MOST_AT_ONCE", 500)
+    np.testing.assert_allclose(
+        whole.predict(0, STEPS[::-1], return_std=True), np.flip(expected, 1), atol=1e-9
+    )
+    part = Drivers(nonlinear=0).fit(samples).predict(0, LATE)
+    assert rmse(part, truth) < 1.1 * rmse(expected[0][1800:], truth)

@@ -14,7 +14,7 @@ from bench.methods.baselines.linear import Linear
 from bench.methods.baselines.moments import snapped
 from bench.methods.drivers import inputs
 from bench.methods.drivers.memory import Record
-from bench.methods.drivers.model import SeriesModel, stretch_folds, useful_half_lives
+from bench.methods.drivers.model import SeriesModel, lessons, stretch_folds, useful_half_lives
 from bench.methods.savable import SavableImputer
 from bench.network import Network
 from bench.parallel import one_thread
@@ -188,11 +188,9 @@ class _Lessons:
             drivers = inputs.choose_drivers(record, v, drivers, self._screened)
         own = Samples(np.zeros(len(times), dtype=np.int64), times, scores)
         periods = inputs.periods_for(own, self._metadata)
-        fold = stretch_folds(times, _long_gap(record, v))
-        widest = inputs.Inputs.fit(record, drivers, inputs.half_lives_for(record, v), periods, times)
-        chosen = inputs.Inputs.fit(
-            record, drivers, useful_half_lives(record, v, widest, fold), periods, times
-        )
+        fold, some = stretch_folds(times, _long_gap(record, v)), times[lessons(len(times))]
+        widest = inputs.Inputs.fit(record, drivers, inputs.half_lives_for(record, v), periods, some)
+        chosen = inputs.Inputs.fit(record, drivers, useful_half_lives(record, v, widest, fold), periods, some)
         nonlinear = request.nonlinear and len(times) >= _ENOUGH_FOR_TREES and len(chosen.mean) > 0
         return SeriesModel.fit(record, v, chosen, fold, nonlinear, self._metadata.loss, seed)
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bench.arrays import group_means
+from bench.arrays import batches, group_means, groups
 from bench.metadata import SQUARED
 from bench.methods.drivers.carry import Carry
 from bench.methods.drivers.inputs import Inputs
@@ -28,8 +28,8 @@ _TREES = {"max_iter": 100, "learning_rate": 0.1, "max_leaf_nodes": 15}
 _LEAST_GAIN = 0.02
 #: Up to this many independent errors, the network's penalty on each driver is 1.
 _FULL_PENALTY_ERRORS = 150
-#: Trees learn from at most about this many readings, evenly spread. More would only slow them.
-_MOST_FOR_TREES = 30_000
+#: The most readings to learn from, or to hold the inputs of. More would only take time and memory.
+_MOST_AT_ONCE = 30_000
 #: The residuals are measured in up to this many ranges of the estimate, each of this many readings.
 _MOST_RANGES, _READINGS_PER_RANGE = 8, 400
 #: The share of the learners' unusual discord that is the blend's own error. Most is the worst learner's.
@@ -86,13 +86,16 @@ class SeriesModel:
     ) -> Self:
         """`fold` has an entry for each of the target's readings."""
         times, y = record.readings(target)
-        x = inputs.at(record, times)[0]
-        folds = _ridges(x, y, fold)[0]
+        some = lessons(len(y))
+        x = inputs.at(record, times[some])[0]
+        folds = _ridges(x, y[some], fold[some])[0]
         if nonlinear:
-            folds = _with_nonlinear(folds, x, y, fold, inputs.source, loss or SQUARED, seed)
+            folds = _with_nonlinear(folds, x, y[some], fold[some], inputs.source, loss or SQUARED, seed)
         estimates = np.empty((len(y), 3 if folds[0].trees else 1))
-        for k, learners in enumerate(folds):
-            estimates[fold == k] = learners.predict(x[fold == k])
+        for rows in batches(len(y), 1, _MOST_AT_ONCE):
+            x = x if len(y) == len(some) else inputs.at(record, times[rows])[0]
+            for k, own in groups(fold[rows]):
+                estimates[rows][own] = folds[k].predict(x[own])
         weights = convex_weights(estimates - y[:, None], loss=loss or SQUARED)
         estimate = estimates @ weights
         levels, sizes = _residual_sizes(estimate, y - estimate)
@@ -121,6 +124,11 @@ class SeriesModel:
         Also two variances. One is due to drivers that are out. The other grows where the drivers are unlike
         any that were learned from: it is the jackknife's over the folds, and the learners' unusual discord.
         """
+        parts = [self._driven_at_once(record, time[rows]) for rows in batches(len(time), 1, _MOST_AT_ONCE)]
+        estimate, from_inputs, from_learning = np.hstack([np.empty((3, 0)), *parts])
+        return estimate, from_inputs, from_learning
+
+    def _driven_at_once(self, record: Record, time: Floats) -> tuple[Floats, Floats, Floats]:
         inputs, doubt = self.inputs.at(record, time, np.mean([one.slopes for one in self.folds], axis=0))
         nearest = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, time)
         # Readings with times of their own were moved to the nearest moment of the record.
@@ -151,9 +159,18 @@ def stretch_folds(times: Floats, gap: float) -> Ints:
     return np.arange(len(times)) * min(count, len(times)) // len(times) % N_FOLDS
 
 
+def lessons(count: int) -> Ints:
+    """Which of this many readings to learn from: evenly spread, but not at the same few hours of each day."""
+    if count <= _MOST_AT_ONCE:
+        return np.arange(count)
+    edges = np.arange(_MOST_AT_ONCE + 1) * count // _MOST_AT_ONCE
+    return np.random.default_rng(0).integers(edges[:-1], edges[1:])
+
+
 def useful_half_lives(record: Record, target: int, inputs: Inputs, fold: Ints) -> Floats:
     """The first of those of the `inputs`."""
-    times, y = record.readings(target)
+    some = lessons(len(fold))
+    (times, y), fold = (part[some] for part in record.readings(target)), fold[some]
     x, sure = inputs.at(record, times)[0], int(np.sum(inputs.half_lives <= _SURE_HALF_LIFE * np.ptp(times)))
     counts = range(sure, len(inputs.half_lives) + 1)
     losses = np.array([_ridges(x[:, inputs.columns(count)], y, fold)[1] for count in counts])
@@ -181,8 +198,7 @@ def _with_nonlinear(
     folds, penalty = [], _group_penalty(y - x @ ridges[0].slopes - ridges[0].intercept)
     for k, ridge in enumerate(ridges):
         rows = np.flatnonzero(fold != k)
-        some = rows[:: len(rows) // _MOST_FOR_TREES + 1]
-        trees = Forest.grow(x[some], y[some], loss, seed + k, _TREES)
+        trees = Forest.grow(x[rows], y[rows], loss, seed + k, _TREES)
         perceptron = Perceptron.fit(x[rows], y[rows], source, penalty, loss, np.random.default_rng(seed + k))
         folds.append(replace(ridge, trees=trees, perceptron=perceptron))
         if k == 0:
