@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from threading import current_thread, main_thread
 from typing import Any, Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bench.arrays import batches
 from bench.samples import Floats, Ints
@@ -55,7 +57,9 @@ class Forest:
             **settings,
         )
         x_judged, y_judged = judges or (None, None)
-        return cls.of(model.fit(inputs, target, X_val=x_judged, y_val=y_judged))
+        # Beside other work, OpenMP's threads would spend their time in waiting for each other.
+        with threadpool_limits(None if current_thread() is main_thread() else 1, "openmp"):
+            return cls.of(model.fit(inputs, target, X_val=x_judged, y_val=y_judged))
 
     @classmethod
     def of(cls, model: Any) -> Self:

@@ -151,9 +151,8 @@ class Ensemble(DrawingImputer):
         held = HeldOutSamples.of([Fold(one.kept, one.held) for one in rounds])
         is_mild = takes_little(hold_out, held)
         found = compare(makers, rounds, self._ask, train if is_mild else None)
-        long_gap = (
-            shortest_long_gap(held, train) if hold_out.has_dead_sensor and windows is None else math.inf
-        )
+        has_long_gaps = hold_out.has_dead_sensor and windows is None
+        long_gap = shortest_long_gap(held, train) if has_long_gaps else math.inf
         evidence = self._evidence(found, held, hold_out, long_gap)
         estimates, used = self._weigh(found, evidence, network, long_gap)
         error = estimates[:, 0] - held.samples.value

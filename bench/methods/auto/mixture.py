@@ -21,6 +21,8 @@ from bench.tuning.windows import learns_in_fit
 _FORECAST = 3
 #: Rounding may leave this much of a weight that is meant to be 0.
 _NO_WEIGHT = 1e-9
+#: Fewer places than this, or those of one window, are answered before a thread has started.
+_WORTH_THREADS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +73,9 @@ class Mixture:
                 if i == 0:
                     noise_share[rows] = np.nan_to_num(own.noise_variance / np.maximum(own.variance, 1e-300))
 
-        if learns_in_fit(self.network.metadata):
+        if learns_in_fit(self.network.metadata) and len(vertex) >= _WORTH_THREADS:
             side_by_side(take_answers, dict(enumerate(self.members)))
-        else:  # One window is answered before a thread has started.
+        else:
             for i in range(len(self.members)):
                 take_answers(i)
         estimates = with_blend(means, weights)
