@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from bench.impute.catalogue import AUTO
+from bench.impute.doubts import warn_of_doubts
 from bench.impute.evidence import guess_std
 from bench.impute.gaps import absent_steps
 from bench.impute.inputs import Inputs
@@ -129,8 +130,9 @@ def fill(inputs: Inputs, request: Request, *, keep_model: bool = False) -> Filli
     chooser = Chooser(inputs, request, known, samples, vertex_of, (vertex_of >= 0) & ~unread)
     written, totals = chooser.written(values), None
     if request.per is not None:
-        ledger = Ledger.of(source, known, possible, request)
+        ledger = Ledger.of(source, known, screening, possible, request)
         totals = Totals(ledger, chooser.summed(ledger, written), possible, source.names)
+        warn_of_doubts(source, ledger, totals.wanted, possible, request)
     wanted, gaps = written.estimated, gaps_to_fill(written, totals.wanted if totals else None)
     _warn_beyond_bounds(source, samples, request)
     std = np.where(np.isnan(values), np.nan, 0.0) if request.with_std else None

@@ -15,16 +15,18 @@ from bench.impute.timeline import read_duration, regular_times
 from bench.nearest import neighbours_in_time
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.tables import Readings, limits
+from bench.tables.screening.faults import Fault
+from bench.tables.series.suspects import Screening
 from bench.tables.times.dates import DAY
 from bench.tables.times.times import Times
-from bench.tables.words import listed, quoted
+from bench.tables.words import quoted
 
 log = logging.getLogger("bench.impute")
 
 #: Rows are regular if this share of their intervals are whole steps, to within this share of a step.
 _REGULAR_SHARE, _JITTER = 0.8, 0.15
-#: This many equal intervals in a row between readings are a pace of their own, and no gaps.
-_SLOWER_RUN = 12
+#: Fewer readings than this may be evenly spaced by chance.
+_FEWEST_FOR_A_STEP = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +42,22 @@ class Ledger:
     limits: Floats
     #: (N,) the time from one of a series' cells to the next.
     step: Floats
+    #: The readings that would make any sum wrong: likely codes for a gap, and totals that catch up on one.
+    unfit: Bools
 
     @classmethod
-    def of(cls, source: Readings, known: Samples, possible: Possible, request: Request) -> Self:
+    def of(
+        cls, source: Readings, known: Samples, screening: Screening, possible: Possible, request: Request
+    ) -> Self:
         """`known` are the readings that count. A counter's are those of `possible`, free of glitches."""
         assert request.per is not None
         rows = ~(source.of_cells("fixed") & np.isnan(source.values))  # There is no 30 February.
         vertex, time, times = source.vertex[rows], source.time[rows], joint_times(source)
+        is_read = ~np.isnan(source.values[rows])
         span, counters = np.array([time.min(), time.max()]), possible.kind == "counter"
         periods, step, cells = Periods.of(source, request.per, *span), np.ones(len(counters)), []
         for series, own in groups(vertex):
-            moments = np.unique(time[own])
+            moments = _regular_of(np.unique(time[own]), np.unique(time[own[is_read[own]]]))
             step[series] = _step_of(moments if len(moments) > 1 else np.unique(time))
             if _is_regular(moments, step[series]):
                 limits.check_output(np.ptp(span) / step[series] * len(counters))
@@ -66,13 +73,22 @@ class Ledger:
         values = _read_at(known, vertex, time, False)
         counts = counters[vertex]
         values[counts] = _read_at(possible.samples, vertex[counts], time[counts], True)
-        _warn_of_slower(source.names, known[~counters[known.vertex]], step)
-        if suspects := np.sum(~counters[known.vertex]) - np.sum(~counters[possible.samples.vertex]):
+        is_suspect = ~counts & ~np.isnan(values) & (not request.keep_spikes)
+        fault = np.where(is_suspect, screening.faults_at(vertex, time), Fault.NONE)
+        unfit = np.isin(fault, (Fault.CODE, Fault.CATCH_UP))
+        if suspects := np.count_nonzero(fault[~unfit]):
             log.warning(
                 "the totals count %s suspect reading(s) as they are; --replace-suspects takes them for gaps",
                 f"{suspects:,}",
             )
-        return cls(periods, vertex, time, values, _limits_at(source, vertex, time), step)
+        return cls(periods, vertex, time, values, _limits_at(source, vertex, time), step, unfit)
+
+
+def _regular_of(rows: Floats, readings: Floats) -> Floats:
+    """The times of a series' rows; or of its readings, if only the clocks of others make those irregular."""
+    if len(readings) < _FEWEST_FOR_A_STEP or _is_regular(rows, _step_of(rows)):
+        return rows
+    return readings if _is_regular(readings, _step_of(readings)) else rows
 
 
 def _step_of(moments: Floats) -> float:
@@ -112,7 +128,8 @@ def _at_given_step(source: Readings, series: int, request: Request) -> Floats:
     if request.step is None:
         raise InputError(
             f"{quoted(source.names[series])} keeps to no regular step, so its gaps cannot be counted for a "
-            "total; give --step, and its values at those times are added up"
+            "total. With --step its values at those times are added up, which is wrong if each reading is "
+            "the amount since the last"
         )
     tables = (table for table, own in zip(source.tables, source.numbers, strict=True) if series in own)
     return np.unique(
@@ -136,18 +153,3 @@ def _limits_at(source: Readings, vertex: Ints, time: Floats) -> Floats:
             limit = _read_at(stated, vertex, time, False)
             np.copyto(end, limit, where=~np.isnan(limit))
     return found
-
-
-def _warn_of_slower(names: list[str], ordered: Samples, step: Floats) -> None:
-    slower = []
-    for series, rows in groups(ordered.vertex):
-        steps = np.rint(np.diff(ordered.time[rows]) / step[series])
-        starts = np.flatnonzero(np.diff(steps, prepend=-1))
-        if ((np.diff(starts, append=len(steps)) >= _SLOWER_RUN) & (steps[starts] > 1)).any():
-            slower.append(names[series])
-    if slower:
-        log.warning(
-            "%s: read less often than its rows come, at least for a while. The times between count as gaps, "
-            "so if each reading is the amount since the last one, the totals are too large",
-            listed(slower),
-        )

@@ -7,18 +7,29 @@ import pandas as pd
 from numpy.random import Generator
 from scipy import sparse
 
-from bench.arrays import groups
 from bench.impute.ledger import Ledger
 from bench.impute.possible import Possible
+from bench.impute.resets import Resets
 from bench.impute.wanted import Wanted
 from bench.samples import Bools, Floats, Ints
 from bench.tables.words import listed
-from bench.transforms.trend import is_reset
 
 log = logging.getLogger("bench.impute")
 
 #: The ends of an interval are then known to a tenth of its half-width.
 DRAWS_FOR_TOTALS = 200
+#: A step may be shorter than the usual one by this share of it, as February is.
+_SLACK = 0.15
+
+_UNFILLED = (
+    "they need gaps that are not filled, or absent rows that would not be; see --fill-all, --max-gap and "
+    "--inside"
+)
+_UNFIT = (
+    "they hold a likely code for a gap, or a reading that catches up on one; --replace-suspects takes those "
+    "for gaps, and --keep-spikes counts them"
+)
+_UNSEEN_RESETS = "the counter is often reset, and may have been more than once, or unseen, in a gap there"
 
 
 class Totals:
@@ -37,17 +48,27 @@ class Totals:
 
         counts = (possible.kind == "counter")[vertex]
         starts = np.flatnonzero(counts[:-1] & (np.diff(vertex) == 0))
-        elapsed, (rate, in_reset) = np.diff(ledger.time)[starts], _rates_in_resets(ledger, possible, starts)
-        summed, risen = np.flatnonzero(~counts), starts[~in_reset]
+        elapsed = np.diff(ledger.time)[starts]
+        resets = Resets.at(possible.samples, vertex[starts], ledger.time[starts], ledger.step)
+        summed, risen = np.flatnonzero(~counts), starts[~resets.found]
         weight = np.repeat([1.0, 1.0, -1.0], [len(summed), len(risen), len(risen)])
         cells = self._row[np.hstack([summed, risen, risen])], np.hstack([summed, risen + 1, risen])
         weights = sparse.csr_array((weight, cells), (len(keys), len(vertex)))
 
         gaps, filled = wanted.is_gap, wanted.estimated
-        self._n_steps = self._by_row(~counts) + self._by_row(elapsed / ledger.step[vertex[starts]], starts)
+        steps = elapsed / ledger.step[vertex[starts]]
+        self._n_steps = self._by_row(~counts) + self._by_row(steps, starts)
+        unread = gaps[starts] | gaps[starts + 1] | resets.found
+        self._n_filled = self._by_row(~counts & gaps) + self._by_row(steps * unread, starts)
         self._known, self._weights = weights @ np.nan_to_num(ledger.values), weights[:, filled]
-        self._lacking = abs(weights) @ (gaps & ~filled) > 0
-        self._lost_in_resets = self._by_row(rate * elapsed, starts)
+        self._lost_in_resets = self._by_row(resets.rate * elapsed, starts)
+        self._has_fall = self._by_row(resets.fell, starts) > 0
+        #: The totals that are left empty, by the reason.
+        self._empty = {
+            _UNFILLED: abs(weights) @ (gaps & ~filled) > 0,
+            _UNFIT: self._by_row(ledger.unfit) > 0,
+            _UNSEEN_RESETS: self._by_row(resets.unknown, starts) > 0,
+        }
         self._drawn: list[Floats] = []
         self._moved = np.zeros(np.count_nonzero(filled))
 
@@ -65,7 +86,8 @@ class Totals:
             self._known + self._weights @ (mean + self._moved / len(self._drawn)) + self._lost_in_resets
         )
         lower, upper = self._known + np.quantile(self._drawn, [0.05, 0.95], axis=0, method="weibull")
-        total = np.where(self._lacking | is_direction, np.nan, expected)
+        is_empty, n_steps = np.any(list(self._empty.values()), axis=0), self._n_steps.clip(1e-300)
+        total = np.where(is_empty | is_direction, np.nan, expected)
         columns = {
             "period": np.array(ledger.periods.labels, dtype=object)[self._period],
             "series": np.array(self._names, dtype=object)[self._series],
@@ -73,8 +95,8 @@ class Totals:
             # A rare storm may lift the mean above the 95th percentile.
             "lower": np.minimum(lower, total),
             "upper": np.maximum(upper, total),
-            "mean": np.where(is_direction, self._mean_directions(mean), total / self._n_steps.clip(1e-300)),
-            "share_filled": self._by_row(np.isnan(ledger.values)) / np.bincount(self._row),
+            "mean": np.where(is_direction & ~is_empty, self._mean_directions(mean), total / n_steps),
+            "share_filled": self._n_filled / n_steps,
         }
         shown = np.flatnonzero(self._n_steps > 0)
         self._tell(shown)
@@ -98,42 +120,34 @@ class Totals:
         return ((found.round(9) - start) % 360 + start) / degrees[self._series]
 
     def _tell(self, shown: Ints) -> None:
-        if len(lacking := shown[self._lacking[shown]]):
+        for reason, is_empty in self._empty.items():
+            if len(rows := shown[is_empty[shown]]):
+                log.warning(
+                    "%s total(s) of %s are left empty, as %s", f"{len(rows):,}", self._named(rows), reason
+                )
+        if len(rows := shown[self._has_fall[shown]]):
             log.warning(
-                "%s total(s) of %s are left empty, as they need gaps that are not filled, or absent rows "
-                "that would not be; see --fill-all, --max-gap and --inside",
-                f"{len(lacking):,}",
-                listed([self._names[v] for v in np.unique(self._series[lacking])]),
+                "%s: the counter falls, but too little for a reset. That is taken off its rise, so if it was "
+                "replaced, %s total(s) are too small",
+                self._named(rows),
+                f"{len(rows):,}",
             )
-        time, periods, margin = self._ledger.time, self._ledger.periods, 1.5 * self._ledger.step.max()
-        starts_late, ends_early = (
-            periods.edges[:-1] < time.min() - margin,
-            periods.edges[1:] > time.max() + margin,
-        )
-        partial = np.intersect1d(np.flatnonzero(starts_late | ends_early), self._period[shown])
-        if len(partial) and np.isfinite(periods.edges[-1]):
-            labels = " and ".join(periods.labels[i] for i in partial)
+        if len(partial := np.unique(self._period[shown[self._is_partial()[shown]]])):
+            labels = " and ".join(self._ledger.periods.labels[i] for i in partial)
             log.warning("the table covers only a part of %s, and so do the totals", labels)
 
+    def _named(self, rows: Ints) -> str:
+        return listed([self._names[v] for v in np.unique(self._series[rows])])
 
-def _rates_in_resets(ledger: Ledger, possible: Possible, starts: Ints) -> tuple[Floats, Bools]:
-    """Whether the step from each of these cells to the next lies between the two readings around a reset.
-
-    There the counter is taken to rise as it does for as long before and after. The rate is 0 elsewhere.
-    """
-    rate, in_reset, samples = np.zeros(len(starts)), np.zeros(len(starts), dtype=bool), possible.samples
-    for series, rows in groups(ledger.vertex[starts]):
-        own = samples[slice(*np.searchsorted(samples.vertex, [series, series + 1]))]
-        if len(own) < 2:
-            continue
-        resets, length = is_reset(own.value[:-1], own.value[1:], own.value.min()), np.diff(own.time)
-        risen = np.append(0, np.cumsum(np.diff(own.value) * ~resets))
-        early, late = (
-            (own.time[:-1] - length).clip(own.time[0]),
-            (own.time[1:] + length).clip(max=own.time[-1]),
+    def _is_partial(self) -> Bools:
+        """Whether the period has room for another reading beyond the table, or for more of a rise."""
+        ledger, edges = self._ledger, self._ledger.periods.edges
+        if np.isinf(edges[-1]):
+            return np.zeros(len(self._series), dtype=bool)
+        times, step = pd.Series(ledger.time).groupby(ledger.vertex), ledger.step[self._series]
+        before = (times.min()[self._series].to_numpy() - edges[self._period]) / step
+        after = (edges[self._period + 1] - times.max()[self._series].to_numpy()) / step
+        counts = (self._possible.kind == "counter")[self._series]
+        return np.where(
+            counts, np.maximum(before, after) > _SLACK, (before > 1 - _SLACK) | (after > 1 + _SLACK)
         )
-        around = np.interp(late, own.time, risen) - np.interp(early, own.time, risen)
-        interval = np.searchsorted(own.time, ledger.time[starts[rows]], side="right")
-        in_reset[rows] = np.pad(resets, 1)[interval]
-        rate[rows] = np.pad(resets * around / (late - early - length).clip(1e-300), 1)[interval]
-    return rate, in_reset

@@ -121,6 +121,72 @@ def test_a_slower_series_is_warned_of(caplog):
     assert "'b': read less often" in caplog.text
 
 
+def test_a_rise_or_a_sum_is_never_chosen_in_silence(caplog):
+    sales = pd.DataFrame({"sales": 100.0 + np.arange(24)}, pd.date_range("2022", periods=24, freq="MS"))
+    assert totals_of(sales, "1y").total.tolist() == [12, 11]
+    assert "'sales': taken for a counter" in caplog.text and "only a part of 2023," in caplog.text
+    assert totals_of(sales[:8], "all").total[0] == 828 and "though they nearly always rise" in caplog.text
+    caplog.clear()
+    assert totals_of(sales, "1y", kind="nonnegative").total.tolist() == [1266, 1410]
+    assert totals_of(sales[:8], "all", kind="counter").total[0] == 7 and not caplog.text
+
+
+def test_a_counter_that_has_risen_again_since_its_reset_and_one_that_falls(caplog):
+    meter = 2.0 * np.arange(96)
+    frame = pd.DataFrame({"reset": meter % 100, "falls": meter - 20 * (meter > 150)}, HOURS).drop(
+        HOURS[45:60]
+    )
+    totals = totals_of(frame, "all", kind="counter")
+    assert totals.total.tolist() == approx([190, 170]) and totals.share_filled.tolist() == approx(
+        [16 / 95] * 2
+    )
+    assert "'falls': the counter falls" in caplog.text
+
+
+def test_a_gap_that_may_hide_a_nightly_reset_leaves_its_totals_empty(caplog):
+    today = pd.DataFrame({"today": np.arange(169.0) % 24}, pd.date_range("2025-03-01", periods=169, freq="h"))
+    totals = totals_of(today.drop(today.index[53:82]), "1d", kind="counter")
+    assert totals.total.tolist() == approx([24, 24, np.nan, np.nan, 24, 24, 24], nan_ok=True)
+    assert "often reset" in caplog.text
+
+
+@pytest.mark.parametrize("readings", [[-9999.0] * 3, [np.nan] * 6 + [630]])
+def test_a_code_or_a_catch_up_is_not_added_up(caplog, readings):
+    truth = np.random.default_rng(0).normal(90, 5, 90)
+    frame = pd.DataFrame({"kwh": truth.copy()}, pd.date_range("2025", periods=90))
+    frame.iloc[40 : 40 + len(readings), 0] = readings
+    assert totals_of(frame, "1month").total.isna().tolist() == [False, True, False]
+    assert "replace_suspects= takes those for gaps" in caplog.text
+    assert totals_of(frame, "all", replace_suspects=True).total[0] == approx(truth.sum(), rel=0.01)
+
+
+@pytest.mark.parametrize(("start", "warns"), [("2025-03-29", True), ("2025-03-28", False)])
+def test_an_hour_that_the_clocks_may_have_skipped_is_named(caplog, start, warns):
+    frame = pd.DataFrame({"a": wave()}, pd.date_range(start, periods=96, freq="h"))
+    frame = frame.drop(frame.index[26])
+    assert totals_of(frame, "all").share_filled[0] == approx(1 / 96)
+    assert ("the hour from 2025-03-30 02:00 has no row" in caplog.text) == warns == bool(caplog.text)
+    if warns:
+        assert totals_of(frame, "all", timezone="Europe/Berlin").total[0] == approx(frame.a.sum())
+
+
+def test_many_absent_rows_and_guesses_are_warned_of(caplog):
+    days = pd.DataFrame({"power": wave()}, HOURS).between_time("06:00", "18:00")
+    assert totals_of(days, "1d", fill_all=True).total.notna().all()
+    assert "of its steps have no row" in caplog.text and "the totals hold guesses" in caplog.text
+
+
+def test_columns_on_clocks_of_their_own_are_added_up_at_their_own_steps():
+    fast, slow = pd.Series(wave(), HOURS), pd.Series(wave(), HOURS + pd.Timedelta("10min"))[::3]
+    totals = totals_of(pd.DataFrame({"fast": fast, "slow": slow}), "all", max_gap="1s")
+    assert totals.total.tolist() == approx([fast.sum(), slow.sum()])
+
+
+def test_a_month_that_lacks_only_its_first_day_is_named(caplog):
+    totals_of(pd.DataFrame({"a": wave()[:58]}, pd.date_range("2025-01-02", "2025-02-28")), "1month")
+    assert "only a part of 2025-01," in caplog.text
+
+
 def test_a_saved_model_gives_the_same_and_a_mean_keeps_the_sum(tmp_path, caplog):
     frame = pd.read_csv(RAIN, index_col=0)[["precip_mm"]]
     first = impute(frame, minutes=0.01, save_model=tmp_path / "model.npz")

@@ -31,7 +31,7 @@ def test_no_estimate_is_in_another_series_units(uneven_table, method, examples):
     def check(seed):
         gappy, truth = uneven_table(seed, may_be_silent=False)
         frame = pd.DataFrame(gappy, pd.date_range("2020-01-01", periods=len(gappy)))
-        filled, std = impute(frame, method=method, kind="free", return_std=True)
+        filled, std = impute(frame, method=method, kind="free", fill_all=True, return_std=True)
         assert_in_own_units(filled.to_numpy(), gappy, truth)
         assert_in_own_units(truth + std.to_numpy(), gappy, truth)
 
