@@ -94,9 +94,11 @@ def measure(case: Case, seed: int) -> Iterator[dict[str, object]]:
     for variable, columns in truth.columns.groupby(truth.columns.str.split().str[0]).items():
         if (cells := hidden[columns].to_numpy()).any():
             true, scored = truth[columns].to_numpy()[cells], is_scored[columns].to_numpy()
+            error = (filled[columns].to_numpy()[cells] - true).sum()
             yield {
                 "variable": variable,
-                "error of sum": (filled[columns].to_numpy()[cells] - true).sum() / np.abs(true).sum(),
+                "error of sum": error / abs(true.sum()),
+                "of absolute values": error / np.abs(true).sum(),
                 "totals": scored.sum(),
                 "covered": covered[columns].to_numpy()[scored].sum() / (scored.sum() or np.nan),
                 "hidden cells' sums covered": drawn_cover[columns].to_numpy()[has_hidden[columns]].mean(),
