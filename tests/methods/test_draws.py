@@ -15,7 +15,7 @@ from bench.methods.draws.cells import Cells
 from bench.methods.draws.dependence import Dependence, standardised
 from bench.methods.draws.marginals import Marginals
 from bench.methods.draws.quantiles import NORMAL, looked_up, table_of
-from bench.methods.kernel.learned import partition
+from bench.methods.kernel.learned import errors, partition
 
 BETWEEN = np.array([[1.0, 0.8, 0.5], [0.8, 1.0, 0.6], [0.5, 0.6, 1.0]])
 
@@ -98,6 +98,26 @@ def test_a_loaded_model_draws_the_same(rain, tmp_path):
     model.save(tmp_path / "model.npz")
     assert Auto.load(tmp_path / "model.npz").sample(*asked, 2) == approx(model.sample(*asked, 2), abs=1e-6)
     assert np.array_equal(model.predict(*asked), before)
+
+
+def test_overfitted_rain_is_calibrated_on_readings_that_the_model_never_learned(monkeypatch):
+    rng = np.random.default_rng(0)
+    table = np.maximum(rng.normal(size=(80, 1)) + rng.normal(0, 0.5, (80, 2)), 0)
+    table[30:34, 0] = np.nan
+    model, leaked, cells = KRRLearned().fit(Samples.from_grid(table)), [], KRRLearned._cells
+
+    def watched(twin, vertex, time):
+        train = twin._parts[0].train
+        leaked.extend(np.isin(time + 1j * vertex, train.time + 1j * train.vertex))
+        return cells(twin, vertex, time)
+
+    before = model.predict(0, 31)
+    monkeypatch.setattr(KRRLearned, "_optimism", lambda self: 1.2)
+    monkeypatch.setattr(KRRLearned, "_cells", watched)
+    # The shortcut, which forgets only levels and profiles, is taken out of the way.
+    monkeypatch.setattr(errors, "part_without", lambda part, network, hidden: part)
+    assert model.sample(0, 31, 5).min() >= 0
+    assert len(leaked) > 100 and not any(leaked) and model.predict(0, 31) == before
 
 
 def test_a_graph_in_parts_with_a_silent_vertex(monkeypatch):

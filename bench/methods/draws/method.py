@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,12 +17,14 @@ from bench.methods.base import PredictingImputer, ask
 from bench.methods.draws.calibration import Calibration
 from bench.methods.draws.cells import Cells
 from bench.methods.draws.dependence import standardised
+from bench.methods.draws.pools import OFTEN_AT_REST, Ranges
 from bench.nearest import neighbours_in_time
 from bench.network import Network
 from bench.prediction import Prediction
 from bench.progress import progress
-from bench.samples import Floats, Ints, Places, Samples
+from bench.samples import Floats, Ints, Places, Samples, concatenate
 from bench.tuning.folds import rehearsal_folds
+from bench.tuning.holdout import Fold
 
 #: Draws are made this many at a time. Their own root mean square then standardises each place's errors.
 _BATCH = 50
@@ -29,6 +32,10 @@ _BATCH = 50
 _REHEARSED = 25
 #: Each use of random numbers has its own stream of the seed.
 _REHEARSING, _CALIBRATING, _DRAWING = range(3)
+#: From this `_optimism` on, the method has learned its readings too well to be calibrated on those of rain.
+_OVERFITTED = 1.05
+#: It then learns again without this many folds at a time. More would leave it too little to learn from.
+_FOLDS_FORGOTTEN = 3
 
 
 class DrawingImputer(PredictingImputer):
@@ -45,8 +52,8 @@ class DrawingImputer(PredictingImputer):
     def sample(self, vertex: ArrayLike, time: ArrayLike, count: int) -> Floats:
         """(count, Q) joint draws of the readings at these places. An observed one is drawn as it is.
 
-        The first call after `fit` calibrates them, which costs up to eight more fits and no tuning. The
-        draws follow from `seed` and the places, and a larger `count` only adds rows.
+        The first call after `fit` calibrates them, which costs up to eight more fits, and for rain
+        three tunings. The draws follow from `seed` and the places, and a larger `count` only adds rows.
         """
         require_count("count", count)
         places = self._queries(vertex, time)
@@ -64,6 +71,10 @@ class DrawingImputer(PredictingImputer):
     def _centre(self, vertex: Ints, time: Floats) -> Prediction:
         """The estimates and error bars that the draws are laid around."""
         return ask(self, vertex, time, True)
+
+    def _drawing_member(self) -> DrawingImputer:
+        """The method itself, or the one within it whose posterior is drawn from."""
+        return self
 
     @abstractmethod
     def _given(self) -> tuple[Samples, Network]:
@@ -89,17 +100,34 @@ def calibrated(method: DrawingImputer, asked: Places | None, *, joint: bool) -> 
     scores: list[Floats] = [np.empty((_REHEARSED, 0))]
     rng = np.random.default_rng([method.seed, _REHEARSING])
     folds = rehearsal_folds(observed, network.n, method.seed, asked)
+    optimism, ranges = method._optimism(), Ranges.of(observed, network)
+    # Wider errors make up for an overfit, but not in the chance of a shower where none is estimated.
+    is_often_dry = ranges.dry_share[slice(None) if asked is None else asked[0]] > OFTEN_AT_REST
+    relearns = _OVERFITTED < optimism < math.inf and is_often_dry.any()
+    tried = _relearned(method, folds) if relearns else ((method, fold) for fold in folds)
     with progress("calibrating draws", len(folds)) as advance:
-        for fold in folds:
+        for learner, fold in tried:
             held = fold.held[np.lexsort((fold.held.time, fold.held.vertex))]
-            twin, places = method._without(held).fit(fold.kept, network.adjacency), (held.vertex, held.time)
+            twin, places = learner._without(held).fit(fold.kept, network.adjacency), (held.vertex, held.time)
             parts.append(replace(twin._cells(*places), truth=held.value))
             if joint:
                 scores.append(standardised(twin._errors(*places, _REHEARSED, rng).T))
             advance(1)
     rng = np.random.default_rng([method.seed, _CALIBRATING])
     every = np.hstack(scores) if joint else None
-    return Calibration.fit(observed, network, Cells.joined(parts), every, method._optimism(), rng)
+    return Calibration.fit(observed, network, Cells.joined(parts), every, 1.0 if relearns else optimism, rng)
+
+
+def _relearned(method: DrawingImputer, folds: list[Fold]) -> Iterator[tuple[DrawingImputer, Fold]]:
+    """Each fold, with a copy of the method whose covariance owes nothing to the samples that it hides."""
+    observed, network = method._given()
+    count = math.ceil(len(folds) / _FOLDS_FORGOTTEN)
+    for some in (folds[first::count] for first in range(count)):
+        hidden = concatenate([fold.held for fold in some])
+        rest = observed[~np.isin(observed.time + 1j * observed.vertex, hidden.time + 1j * hidden.vertex)]
+        learner = method._without(hidden)
+        learner._drawing_member().tune(rest, network.adjacency)
+        yield from ((learner, fold) for fold in some)
 
 
 class Plausible:

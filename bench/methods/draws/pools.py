@@ -14,7 +14,7 @@ from bench.samples import Bools, Floats, Ints, Samples
 #: A series rests on its lowest or highest value if this share of its readings, and this many, lie on it.
 _RESTING_SHARE, _FEWEST_AT_REST = 0.05, 5
 #: Series that rest for more of the time than this, as rain does, are not pooled with those that seldom do.
-_OFTEN_AT_REST = 0.35
+OFTEN_AT_REST = 0.35
 #: With fewer readings than this, a series may be positive throughout by chance.
 _ENOUGH_FOR_A_SIGN = 10
 #: A series needs no others if this many of its readings were hidden, worth this many independent ones.
@@ -82,7 +82,7 @@ def _least(vertex: Ints, value: Floats, n: int) -> Floats:
 
 def pools_of(ranges: Ranges, held: Cells, network: Network) -> Ints:
     """(N,) a number from 0 that each series shares with those of its variable that have its shape."""
-    resting = 2 + (ranges.dry_share > _OFTEN_AT_REST)
+    resting = 2 + (ranges.dry_share > OFTEN_AT_REST)
     shape = np.where(ranges.dry_share > 0, resting, np.trunc(ranges.skewness).clip(-1, 1))
     alone = np.full(network.n, -1)
     for vertex, rows in groups(held.vertex):
