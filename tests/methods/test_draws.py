@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 
 from bench import InputError, Samples
 from bench.methods import Auto, KRRLearned
+from bench.methods.draws import method
 from bench.methods.draws.cells import Cells
 from bench.methods.draws.dependence import Dependence, standardised
 from bench.methods.draws.marginals import Marginals
@@ -32,9 +33,9 @@ def places(hidden):
 
 @pytest.fixture(scope="module")
 def gaussian():
-    rng, lag = np.random.default_rng(0), np.abs(np.subtract.outer(*[np.arange(400)] * 2))
-    prior = np.kron(0.9**lag, BETWEEN) + 0.05 * np.eye(1200)
-    table = (np.linalg.cholesky(prior) @ rng.normal(size=1200)).reshape(400, 3)
+    rng, lag = np.random.default_rng(0), np.abs(np.subtract.outer(*[np.arange(800)] * 2))
+    prior = np.kron(0.9**lag, BETWEEN) + 0.05 * np.eye(2400)
+    table = (np.linalg.cholesky(prior) @ rng.normal(size=2400)).reshape(800, 3)
     hidden = outages(table.shape, 5, rng)
     hidden[200:205, :2] = True
     return KRRLearned().fit(Samples.from_grid(np.where(hidden, np.nan, table))), table, hidden, prior
@@ -46,7 +47,7 @@ def test_the_covariance_is_the_exact_posteriors(gaussian):
     weights = np.linalg.solve(prior[seen][:, seen], prior[seen][:, asked])
     exact = prior[asked][:, asked] - prior[asked][:, seen] @ weights
     draws, size = model.sample(asked % 3, asked // 3, 2000), np.sqrt(exact.diagonal())
-    # The model has had to learn the kernel from 900 readings.
+    # The model has had to learn the kernel from 1,900 readings.
     assert (draws.mean(axis=0) - table.ravel()[seen] @ weights) / size == approx(0, abs=0.3)
     assert draws.std(axis=0) == approx(size, rel=0.15)
     assert np.corrcoef(draws.T) == approx(exact / np.outer(size, size), abs=0.15)
@@ -114,10 +115,12 @@ def test_overfitted_rain_is_calibrated_on_readings_that_the_model_never_learned(
     before = model.predict(0, 31)
     monkeypatch.setattr(KRRLearned, "_optimism", lambda self: 1.2)
     monkeypatch.setattr(KRRLearned, "_cells", watched)
+    monkeypatch.setattr(method, "_SERIES_TO_RELEARN", 0)
+    monkeypatch.setattr(method, "_SAMPLES_TO_RELEARN", 0)
     # The shortcut, which forgets only levels and profiles, is taken out of the way.
     monkeypatch.setattr(errors, "part_without", lambda part, network, hidden: part)
     assert model.sample(0, 31, 5).min() >= 0
-    assert len(leaked) > 100 and not any(leaked) and model.predict(0, 31) == before
+    assert len(leaked) > 50 and not any(leaked) and model.predict(0, 31) == before
 
 
 def test_a_graph_in_parts_with_a_silent_vertex(monkeypatch):

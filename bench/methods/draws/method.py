@@ -36,6 +36,9 @@ _REHEARSING, _CALIBRATING, _DRAWING = range(3)
 _OVERFITTED = 1.05
 #: It then learns again without this many folds at a time. More would leave it too little to learn from.
 _FOLDS_FORGOTTEN = 3
+#: With fewer series or samples, a copy that learns again finds error bars of another size by chance, and a
+#: calibration on those would not carry over to the method.
+_SERIES_TO_RELEARN, _SAMPLES_TO_RELEARN = 20, 20_000
 
 
 class DrawingImputer(PredictingImputer):
@@ -52,8 +55,9 @@ class DrawingImputer(PredictingImputer):
     def sample(self, vertex: ArrayLike, time: ArrayLike, count: int) -> Floats:
         """(count, Q) joint draws of the readings at these places. An observed one is drawn as it is.
 
-        The first call after `fit` calibrates them, which costs up to eight more fits, and for rain
-        three tunings. The draws follow from `seed` and the places, and a larger `count` only adds rows.
+        The first call after `fit` calibrates them, which costs up to eight more fits, and for a large
+        network of rain gauges three tunings. The draws follow from `seed` and the places, and a larger
+        `count` only adds rows.
         """
         require_count("count", count)
         places = self._queries(vertex, time)
@@ -100,10 +104,8 @@ def calibrated(method: DrawingImputer, asked: Places | None, *, joint: bool) -> 
     scores: list[Floats] = [np.empty((_REHEARSED, 0))]
     rng = np.random.default_rng([method.seed, _REHEARSING])
     folds = rehearsal_folds(observed, network.n, method.seed, asked)
-    optimism, ranges = method._optimism(), Ranges.of(observed, network)
-    # Wider errors make up for an overfit, but not in the chance of a shower where none is estimated.
-    is_often_dry = ranges.dry_share[slice(None) if asked is None else asked[0]] > OFTEN_AT_REST
-    relearns = _OVERFITTED < optimism < math.inf and is_often_dry.any()
+    optimism = method._optimism()
+    relearns = _OVERFITTED < optimism < math.inf and _is_rain_network(observed, network, asked)
     tried = _relearned(method, folds) if relearns else ((method, fold) for fold in folds)
     with progress("calibrating draws", len(folds)) as advance:
         for learner, fold in tried:
@@ -116,6 +118,14 @@ def calibrated(method: DrawingImputer, asked: Places | None, *, joint: bool) -> 
     rng = np.random.default_rng([method.seed, _CALIBRATING])
     every = np.hstack(scores) if joint else None
     return Calibration.fit(observed, network, Cells.joined(parts), every, 1.0 if relearns else optimism, rng)
+
+
+def _is_rain_network(observed: Samples, network: Network, asked: Places | None) -> bool:
+    """Wider errors make up for an overfit, but not in the chance of a shower where none is estimated."""
+    if network.n < _SERIES_TO_RELEARN or len(observed) < _SAMPLES_TO_RELEARN:
+        return False
+    dry_share = Ranges.of(observed, network).dry_share
+    return bool((dry_share[slice(None) if asked is None else asked[0]] > OFTEN_AT_REST).any())
 
 
 def _relearned(method: DrawingImputer, folds: list[Fold]) -> Iterator[tuple[DrawingImputer, Fold]]:
