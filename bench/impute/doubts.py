@@ -94,7 +94,7 @@ def _warn_of_absent(source: Readings, ledger: Ledger, absent: Bools) -> None:
         log.info("the totals count %s cell(s) that have no row as gaps", f"{absent.sum():,}")
     _warn(
         source,
-        group_means(ledger.vertex, absent, len(ledger.step)) > _MANY_ABSENT,
+        group_means(ledger.vertex, absent.astype(float), len(ledger.step)) > _MANY_ABSENT,
         f"over {_MANY_ABSENT:.0%} of its steps have no row, and are filled for the totals. Those are too "
         "large if it writes no row when there is nothing to count, or was not yet or no longer there",
     )
