@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from threading import current_thread, main_thread
 from typing import Any, Self
 
 import numpy as np
@@ -57,8 +56,8 @@ class Forest:
             **settings,
         )
         x_judged, y_judged = judges or (None, None)
-        # Beside other work, OpenMP's threads would spend their time in waiting for each other.
-        with threadpool_limits(None if current_thread() is main_thread() else 1, "openmp"):
+        # If a core has other work, OpenMP's threads wait for each other, and are far slower than one.
+        with threadpool_limits(1, "openmp"):
             return cls.of(model.fit(inputs, target, X_val=x_judged, y_val=y_judged))
 
     @classmethod
