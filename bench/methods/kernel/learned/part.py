@@ -89,7 +89,11 @@ class FittedPart:
 
     @cached_property
     def _learned_from_these(self) -> bool:
-        now, before = (part.time + 1j * part.vertex for part in (self._observed, self._part.train))
+        observed, train = self._observed, self._part.train
+        # Only the same span is searched, as a short window is fitted hundreds of times.
+        first = np.searchsorted(train.time, observed.time.min(initial=np.inf))
+        last = np.searchsorted(train.time, observed.time.max(initial=-np.inf), side="right")
+        now, before = (part.time + 1j * part.vertex for part in (observed, train[first:last]))
         return bool(np.isin(now[:: max(len(now) // 2000, 1)], before).mean() > 0.5)
 
     @property
