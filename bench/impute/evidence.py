@@ -20,6 +20,8 @@ log = logging.getLogger("bench.impute")
 _FEWEST_READINGS, _SHORT_RECORD = 10, 50
 #: A series is thin only beside one with this many times its readings. A small table is filled as it is.
 _FULLER = 3
+#: A series with this many readings takes one with over this many times its spread to be in another unit.
+_SHOWS_ITS_UNIT, _OTHER_UNIT = 8, 5.0
 #: A series that is silent at the same time in fewer cycles than this may just have had bad luck.
 _FEWEST_CYCLES = 3
 #: A silence skips readings from this many of the series' own steps on, which is two or more in a row.
@@ -89,7 +91,10 @@ def guess_std(samples: Samples, vertex: Ints, n: int) -> Floats:
     count, level, variance = vertex_moments(samples.vertex, samples.value, n)
     squared_error = 2 * variance
     for series in np.unique(vertex).tolist():
-        if len(fuller := np.flatnonzero((count >= _FULLER * count[series]) & (variance > 0))):
+        may_lend = (count >= _FULLER * count[series]) & (variance > 0)
+        if count[series] >= _SHOWS_ITS_UNIT and variance[series] > 0:
+            may_lend &= variance <= _OTHER_UNIT**2 * variance[series]
+        if len(fuller := np.flatnonzero(may_lend)):
             spreads_apart = np.abs(level[fuller] - level[series]) / np.sqrt(variance[fuller])
             # Its few readings may all be peaks, which lie about two spreads from the mean.
             like_theirs = variance[fuller] * (1 + spreads_apart.clip(1, 2) ** 2)

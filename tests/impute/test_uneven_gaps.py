@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from sklearn.linear_model import RidgeCV
 
@@ -27,6 +27,7 @@ def assert_in_own_units(estimate, gappy, truth):
 )
 def test_no_estimate_is_in_another_series_units(uneven_table, method, examples):
     @given(st.integers(0, 2**32))
+    @example(5162)  # A guess at a small series, whose level lies within the range of a large one.
     @settings(max_examples=examples)
     def check(seed):
         gappy, truth = uneven_table(seed, may_be_silent=False)

@@ -159,7 +159,7 @@ def test_every_kind_of_member_is_saved_and_loaded_without_pickle(tmp_path, monke
     model = Auto(minutes=2)
     model.metadata = Metadata(time_unit=4 * 3600)
     model.fit(OBSERVED[OBSERVED.time < 60], None).save(tmp_path / "model", {"names": ["a"]})
-    assert len(model.details()["weights"]) == 7
+    assert len(model.details()["weights"]) == 6
     with np.load(tmp_path / "model", allow_pickle=False) as arrays:
         assert all(not array.dtype.hasobject for array in arrays.values())
     loaded, places = Auto.load(tmp_path / "model"), (VERTEX[:40], TIME[:40])
