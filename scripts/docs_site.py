@@ -35,6 +35,7 @@ def linked_files(path: Path, found: set[Path]) -> set[Path]:
 
 def reference() -> Iterator[str]:
     yield "# The public API"
+    yield "<style>.wy-nav-content { max-width: 1000px }</style>"  # The theme's is too narrow for a docstring.
     table = (ROOT / "docs/development.md").read_text("utf-8")
     for name in re.findall(r"^\| `(bench[.\w]*)` \| `", table, re.MULTILINE):
         module = import_module(name)
