@@ -29,7 +29,7 @@ _NEARBY, _MOST_NEARBY = 8, 3.0
 #: Of a move that the neighbours make, a series may make this share more or less.
 _MISMATCH = 0.25
 #: Up to this ratio of the two spreads in `_tail_spread`, the tails count as light.
-_HEAVY = 1.6
+_HEAVY = 2.0
 #: With fewer days than this, a series has no habits at certain times of day.
 _FEWEST_DAYS = 4
 

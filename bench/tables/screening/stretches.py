@@ -12,12 +12,12 @@ import numpy as np
 from bench.samples import Bools, Floats, Ints
 from bench.tables.screening.residuals import FEWEST_TO_OUTVOTE, Residuals, Series
 
-#: The scores that make a suspect beside good witnesses, without them, and of a run of exact zeros.
+#: The scores that make a suspect beside witnesses, without them, and of a run of exact zeros.
 _SPIKE, _SHIFT, _ALONE, _AT_ZERO = 3.8, 3.5, 9.0, 3.0
 #: Brief local events are common, so a shift must score this much more, divided by its length.
 _IF_BRIEF = 10.0
-#: Neighbours are witnesses, or good ones, if they leave no more than this share of a series' spread.
-_WITNESSES, _GOOD_WITNESSES = 0.7, 0.45
+#: Neighbours are witnesses if they leave no more than this share of a series' spread.
+_WITNESSES = 0.7
 #: Residuals also drift, which the model lacks. So a long stretch counts as no more readings than this.
 _MOST_INSIDE = 24
 #: An offset under this many of the series' spreads is common in sound sensors, and needs this score.
@@ -71,16 +71,15 @@ def find_stretches(series: Series, residuals: Residuals, neighbours: Sequence[Se
     offset, score = offsets(residuals, start, stop)
     is_spike = stop - start == 1
     witnessed = (_means(residuals.present > 0, start, stop) > 0.5) & (residuals.left < _WITNESSES)
-    known_well = witnessed & (residuals.left < _GOOD_WITNESSES)
     likely = score > np.where(
-        known_well, np.where(is_spike, _SPIKE, _SHIFT + _IF_BRIEF / (stop - start)), _ALONE
+        witnessed, np.where(is_spike, _SPIKE, _SHIFT + _IF_BRIEF / (stop - start)), _ALONE
     )
     likely &= (np.abs(offset) > _SMALL) | (score > _IF_SMALL)
     likely &= is_spike | (witnessed & (_means(value, start, stop) * offset > _SHARE * offset**2))
     likely &= _makes_the_jumps(value, start, stop, offset)
     # A neighbour's fault moves the residuals too, so the series itself must have jumped. Where that fault
     # would be outvoted, an ordinary move the other way may hide some of a spike.
-    slack = series.usual_jump * (is_spike & known_well & (residuals.present[start] >= FEWEST_TO_OUTVOTE))
+    slack = series.usual_jump * (is_spike & witnessed & (residuals.present[start] >= FEWEST_TO_OUTVOTE))
     likely &= _makes_the_jumps(series.score, start, stop, offset, slack)
 
     found, taken = np.zeros(n, dtype=bool), np.zeros(n + 1, dtype=bool)
