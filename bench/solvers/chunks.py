@@ -14,12 +14,10 @@ import numpy as np
 from bench.arrays import batches
 from bench.errors import require_memory
 from bench.samples import Floats, Ints, Samples
-from bench.solvers.dynamics import Dynamics
+from bench.solvers.dynamics import NEGLIGIBLE, Dynamics
 
 #: Chunks of more moments than this seldom repeat, and remembering them would only take memory.
 _REPEATING = 64
-#: Smaller factors would turn subnormal in single precision, which slows every later product a hundredfold.
-_NEGLIGIBLE = 1e-17
 
 
 def _remembered(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -38,7 +36,7 @@ def _remembered(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _flushed(array: Floats, dtype: type) -> Floats:
-    return np.where(np.abs(array) < _NEGLIGIBLE, 0.0, array).astype(dtype)
+    return np.where(np.abs(array) < NEGLIGIBLE, 0.0, array).astype(dtype)
 
 
 @_remembered

@@ -9,6 +9,9 @@ from scipy.linalg import block_diag
 
 from bench.samples import Floats
 
+#: Smaller numbers would turn subnormal in single precision, which slows every later product a hundredfold.
+NEGLIGIBLE = 1e-17
+
 
 @dataclass(frozen=True)
 class Term:

@@ -13,15 +13,17 @@ if TYPE_CHECKING:
 
 AnySmoother: TypeAlias = "Smoother | Sweep"
 
-#: Up to this many states, taking samples one by one beats products of matrices.
-_FEW_STATES = 100
+#: A sweep moves all the states at each moment. Beyond this many, that pays only if a moment has a sample
+#: for each so many states.
+_FEW_STATES, _STATES_PER_SAMPLE = 100, 40
 
 
 def smoother_for(process: Process, ordered: Samples, noise: Floats, single_precision: bool) -> AnySmoother:
     """Single precision is twice as fast on many states. On few it is never used."""
-    if process.dynamics.size * process.n_vertices <= _FEW_STATES:
+    states, moments = process.dynamics.size * process.n_vertices, 1 + np.count_nonzero(np.diff(ordered.time))
+    dtype = np.float32 if single_precision and states > _FEW_STATES else np.float64
+    if states <= max(_FEW_STATES, _STATES_PER_SAMPLE * len(ordered) / moments):
         from bench.solvers.sweep import Sweep  # Numba takes a while to load.
 
-        return Sweep(process, ordered, noise)
-    dtype = np.float32 if single_precision else np.float64
+        return Sweep(process, ordered, noise, dtype)
     return Smoother(process, Timeline(process.dynamics, ordered, process.n_vertices, dtype), noise)

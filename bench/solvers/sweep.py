@@ -1,4 +1,5 @@
-"""What `kalman.Smoother` gives, one sample at a time in compiled loops. It is faster on few states.
+"""What `kalman.Smoother` gives, one sample at a time in compiled loops. It is faster on few states,
+and where many samples share each moment.
 
 A moves the state in time, and h reads a sample's signal from it. The state's mean is x, and its covariance is
 the prior's, V, less a reduction R. Between two samples x <- A x and R <- A R A^T, and at a sample y
@@ -17,6 +18,7 @@ h . p of its variance, and later ones explain p^T L p of that.
 import copy
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -25,13 +27,14 @@ from bench.arrays import batches, groups
 from bench.parallel import cached_property
 from bench.samples import Floats, Ints, Samples
 from bench.solvers import sweep_loops as loops
-from bench.solvers.dynamics import Process
+from bench.solvers.dynamics import Dynamics, Process
+from bench.solvers.motion import Motion
 from bench.solvers.score import Score
 
 #: R and L are kept once for each stretch of this many samples, so a variance reruns only its own stretch.
 _STRETCH = 4096
 #: The bytes that the vectors p may take. Those of further stretches are worked out again when needed.
-_MOST_KEPT = 1e8
+_MOST_KEPT = 2.5e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,20 +52,21 @@ class _Stretch:
 class Sweep:
     """The posterior of `process` given samples in time order, with noise of these (M,) variances."""
 
-    def __init__(self, process: Process, samples: Samples, noise: Floats) -> None:
+    def __init__(self, process: Process, samples: Samples, noise: Floats, dtype: type = np.float64) -> None:
         if (np.diff(samples.time) < 0).any():
             raise ValueError("samples must be in time order")
         self.process, self.samples, self.noise = process, samples, noise
-        self._loading = process.loading.reshape(process.n_vertices, -1)
+        self._dtype = dtype
+        self._loading: Floats = process.loading.reshape(process.n_vertices, -1).astype(dtype)
         self._outputs = process.n_vertices * np.array(process.dynamics.starts[:-1])
         self._size, self._values = self._loading.shape[1], samples.value
         self._stretches: list[_Stretch] = []
-        reduction = np.zeros((self._size, self._size))
+        reduction: Floats = np.zeros((self._size, self._size), dtype)
         for rows in batches(len(samples), 1, _STRETCH):
             start, before = samples.time[max(rows.start - 1, 0)], reduction.copy()
             track = self._track(samples.vertex[rows], samples.time[rows], start)
             cross, weight = loops.reduce(track, np.array(noise[rows]), reduction)
-            is_kept = 8 * self._size * rows.start < _MOST_KEPT
+            is_kept = cross.itemsize * self._size * rows.start < _MOST_KEPT
             self._stretches.append(_Stretch(rows, start, before, track, cross if is_kept else None, weight))
         #: By stretch: L at its last sample.
         self._informations = {len(self._stretches) - 1: np.zeros_like(reduction)}
@@ -99,7 +103,7 @@ class Sweep:
             noise = np.append(self.noise[stretch.rows], np.full(len(rows), np.inf))[order]
             cross, weight = loops.reduce(track, noise, stretch.reduction.copy())
             information = self._informations[i].copy()
-            later = loops.inform(track, cross, weight, information, np.zeros_like(self._loading))
+            later = loops.inform(track, cross, weight, information, np.zeros(self._loading.shape))
             self._informations[i - 1] = information
             asked = np.argsort(order)[len(stretch.weight) :]
             left = cross[asked[:, None], vertex[rows, None] + self._outputs].sum(axis=1) - later[asked]
@@ -108,7 +112,7 @@ class Sweep:
 
     def score(self) -> Score:
         _, (found,), seen = self._solved
-        information, expected = np.zeros((self._size, self._size)), np.zeros_like(self._loading)
+        information, expected = np.zeros_like(self._stretches[0].reduction), np.zeros(self._loading.shape)
         diagonal = np.empty(len(found))
         for one in reversed(self._stretches):
             later = loops.inform(one.track, self._cross(one), one.weight, information, expected)
@@ -120,7 +124,7 @@ class Sweep:
     def _solved(self) -> tuple[Floats, Floats, Floats]:
         """(count, M) tables of e and of c, and the (N, D) part of the score that c gives."""
         values = np.array(self._values.T, ndmin=2, order="C")
-        errors, found, seen = np.empty_like(values), np.empty_like(values), np.zeros_like(self._loading)
+        errors, found, seen = np.empty_like(values), np.empty_like(values), np.zeros(self._loading.shape)
         means, adjoints = np.zeros((2, len(values), self._size))
         for one in self._stretches:
             cross = self._cross(one)
@@ -146,7 +150,15 @@ class Sweep:
         return order, self._track(vertex[order], time[order], start)
 
     def _track(self, vertex: Ints, time: Floats, start: float) -> loops.Track:
-        elapsed, step = np.diff(time, prepend=start), np.full(len(time), -1)
-        intervals, step[elapsed > 0] = np.unique(elapsed[elapsed > 0], return_inverse=True)
-        transitions = self.process.dynamics.transition(intervals)
-        return loops.Track(np.array(vertex), step, transitions, self._loading, self._outputs)
+        elapsed = np.diff(time, prepend=start)
+        intervals = np.unique(elapsed[elapsed > 0])
+        step = np.searchsorted(intervals, elapsed, side="right") - 1
+        motions = _motions(self.process.dynamics, self.process.n_vertices, intervals.tobytes(), self._dtype)
+        return loops.Track(np.array(vertex), step, *motions, self._loading, self._outputs)
+
+
+@lru_cache(maxsize=64)
+def _motions(dynamics: Dynamics, n: int, intervals: bytes, dtype: type) -> tuple[Motion, Motion]:
+    """Forward and backward. On a grid, most stretches have the same few intervals."""
+    forward = Motion.of(dynamics, n, np.frombuffer(intervals), dtype)
+    return forward, forward.transposed()

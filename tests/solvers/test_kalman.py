@@ -163,3 +163,22 @@ def test_a_sweep_takes_many_samples_at_one_moment_and_any_order_of_queries():
     assert swept.mean(vertex, time) == pytest.approx(chunked.mean(vertex, time))
     one_by_one = [swept.explained(vertex[[i]], time[[i]])[0] for i in range(20)]
     assert one_by_one == pytest.approx(chunked.explained(vertex, time))
+
+
+@pytest.mark.parametrize("terms", [[Term(1e-3), Term(0.1, 2, 1.3), Term(0.8, 2)], [Term(0.3, 5)]])
+def test_a_sweep_in_single_precision_stays_with_the_exact_smoother_on_a_long_wide_table(terms, monkeypatch):
+    """A moment has more samples than enter at once, and the states are no multiple of any band."""
+    monkeypatch.setattr(sweep, "_STRETCH", 4096)
+    rng, n = np.random.default_rng(0), 111
+    factor = rng.normal(size=(len(terms) * n, 30)) / 30**0.5
+    covariance = factor @ factor.T + 0.05 * np.eye(len(factor))
+    process = Process(Dynamics(tuple(terms)), covariance.reshape(len(terms), n, len(terms), n))
+    hidden = rng.random((80, n)) < 0.05
+    samples = Samples.from_grid(np.where(hidden, np.nan, rng.normal(size=hidden.shape)))
+    (step, vertex), noise = np.nonzero(hidden), np.full(len(samples), 0.01)
+    exact = Smoother(process, Timeline(process.dynamics, samples, n), noise)
+    swept = sweep.Sweep(process, samples, noise, np.float32)
+    assert swept.mean(vertex, 1.0 * step) == pytest.approx(exact.mean(vertex, 1.0 * step), abs=5e-3)
+    assert swept.explained(vertex, 1.0 * step) == pytest.approx(exact.explained(vertex, 1.0 * step), abs=1e-4)
+    expected = exact.score().expected
+    assert np.abs(swept.score().expected - expected).max() < 1e-3 * np.abs(expected).max()
