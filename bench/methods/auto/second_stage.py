@@ -9,11 +9,11 @@ import numpy as np
 from bench.arrays import batches, groups
 from bench.metadata import ABSOLUTE, SQUARED
 from bench.methods.auto.surroundings import Surroundings
-from bench.methods.forest import Forest
+from bench.methods.forest import Forest, Growth
 from bench.samples import Floats, Ints, Samples
 from bench.tuning.losses import gain, typical_error
 
-_TREES = {"max_iter": 150, "learning_rate": 0.1, "min_samples_leaf": 60, "n_iter_no_change": 10, "tol": 1e-4}
+_TREES = Growth(trees=150, leaves=31, least_rows=60)
 #: The shares of the trees' correction that a variable may take.
 _SHARES = (0.0, 0.5, 0.75, 1.0)
 #: With fewer judges, a variable takes the share that is best for all.

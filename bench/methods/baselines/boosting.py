@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from bench.methods.forest import QUICK
 from bench.samples import Bools, Floats, Ints, Samples
 
-_SETTINGS = QUICK | {"min_samples_leaf": 30, "n_iter_no_change": 10}
+#: Few bins, and a third of the features for each split, make each tree quick to grow.
+_SETTINGS = {"max_bins": 63, "max_features": 0.3, "min_samples_leaf": 30, "n_iter_no_change": 10}
 #: The examples are cut into this many stretches of time, and one in five of those judges the trees.
 _STRETCHES = 20
 #: With fewer on either side, no split could be told from noise.

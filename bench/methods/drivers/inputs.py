@@ -91,14 +91,16 @@ class Inputs:
     @classmethod
     def fit(cls, record: Record, drivers: Ints, half_lives: Floats, periods: Floats, time: Floats) -> Self:
         features = _features(record, drivers, half_lives, periods, time)
-        known = ~np.isnan(features)
-        count = np.maximum(known.sum(axis=0), 1)
-        mean = np.nansum(features, axis=0) / count
-        centred = np.nan_to_num(features - mean)
+        unknown = np.isnan(features)
+        known = (~unknown).astype(np.float32)
+        pairs, features[unknown] = np.maximum(known.T @ known, 1), 0.0
+        mean = features.sum(axis=0) / pairs.diagonal()
+        features -= mean
+        features[unknown] = 0.0
+        covariance = features.T @ features / pairs
         # A feature that hardly varies here must not blow up where it does.
-        deviation = np.maximum(np.sqrt(np.sum(centred**2, axis=0) / count), 0.02)
-        scores = centred / deviation
-        values, vectors = np.linalg.eigh(scores.T @ scores / np.maximum(known.T @ (1.0 * known), 1))
+        deviation = np.maximum(np.sqrt(covariance.diagonal()), 0.02)
+        values, vectors = np.linalg.eigh(covariance / np.outer(deviation, deviation))
         # Correlations over different rows may not fit together, and negative eigenvalues show by how much.
         values = values.clip(0) + _JITTER - values.min(initial=0.0)
         return cls(drivers, half_lives, periods, mean, deviation, (vectors / values) @ vectors.T)
@@ -121,14 +123,15 @@ class Inputs:
 
         Also the (Q,) variance that this leaves in a linear function with these (F,) slopes.
         """
-        scores = (
-            _features(record, self.drivers, self.half_lives, self.periods, time) - self.mean
-        ) / self.deviation
+        scores = _features(record, self.drivers, self.half_lives, self.periods, time)
+        scores -= self.mean
+        scores /= self.deviation
         unknown, doubt = np.isnan(scores), np.zeros(len(time))
-        scores, gappy = np.nan_to_num(scores), np.flatnonzero(unknown.any(axis=1))
+        scores[unknown], gappy = 0.0, np.flatnonzero(unknown.any(axis=1))
         if not len(gappy):
             return scores, doubt
-        pattern = np.unique(np.packbits(unknown[gappy], axis=1), axis=0, return_inverse=True)[1].ravel()
+        packed = np.packbits(unknown[gappy], axis=1)
+        pattern = np.unique(packed.view(f"S{packed.shape[1]}").ravel(), return_inverse=True)[1]
         for _, members in groups(pattern):
             rows, out = gappy[members], unknown[gappy[members[0]]]
             covariance = np.linalg.inv(self.precision[np.ix_(out, out)])

@@ -60,25 +60,31 @@ class Record(Table):
         """(Q, 1 + H, K) present values and running means, or NaN. A negative half-life looks ahead."""
         working, (before, after, share) = self.working(series, time), bracket(self.moments, time)
 
-        def read(table: Floats) -> Floats:
-            return (1 - share[:, None]) * table[before] + share[:, None] * table[after]
+        between, found = np.flatnonzero(share), np.empty((len(time), 1 + len(half_lives), len(series)))
 
-        found = [np.where(working, read(self.lines[:, series]), np.nan)]
-        for half_life in half_lives.tolist():
+        def read(table: Floats) -> Floats:
+            values = table.take(before, axis=0)
+            values[between] += share[between, None] * (table[after[between]] - values[between])
+            return values
+
+        found[:, 0] = np.where(working, read(self.lines[:, series]), np.nan)
+        for i, half_life in enumerate(half_lives.tolist(), 1):
+            found[:, i] = read(self._kept_means(series, half_life))
             # No moment shows how old a mean has grown in a blackout, or beyond the record.
             stale = np.abs(time - self.moments[before if half_life > 0 else after]) > abs(half_life)
-            found.append(
-                np.where(stale[:, None] & ~working, np.nan, read(self._kept_means(series, half_life)))
-            )
-        return np.stack(found, axis=1)
+            found[stale, i] = np.where(working[stale], found[stale, i], np.nan)
+        return found
 
     def _kept_means(self, series: Ints, half_life: float) -> Floats:
         if len(self._means) * len(self.moments) > _MOST_KEPT:
             self._means.clear()
-        if new := [v for v in series.tolist() if (v, half_life) not in self._means]:
+        known = self._means.copy()  # Another thread may clear them meanwhile.
+        if new := [v for v in series.tolist() if (v, half_life) not in known]:
             means = self._running_means(np.array(new), half_life)
-            self._means.update({(v, half_life): own for v, own in zip(new, means.T, strict=True)})
-        kept = [self._means[v, half_life] for v in series.tolist()]
+            found = {(v, half_life): own for v, own in zip(new, means.T, strict=True)}
+            known.update(found)
+            self._means.update(found)
+        kept = [known[v, half_life] for v in series.tolist()]
         return np.column_stack(kept) if kept else np.empty((len(self.moments), 0))
 
     def _running_means(self, series: Ints, half_life: float) -> Floats:

@@ -17,7 +17,7 @@ from bench.methods.drivers.memory import Record
 from bench.methods.drivers.model import SeriesModel, lessons, stretch_folds, useful_half_lives
 from bench.methods.savable import SavableImputer
 from bench.network import Network
-from bench.parallel import one_thread
+from bench.parallel import in_threads
 from bench.prediction import Prediction
 from bench.progress import progress
 from bench.samples import Bools, Floats, Ints, Samples
@@ -64,7 +64,7 @@ class Drivers(SavableImputer):
 
     def details(self) -> dict[str, Any]:
         """The drivers of each series that has been asked for since the last `fit`."""
-        models = self._conditioned.items() if self._n_vertices else ()
+        models = sorted(self._conditioned.items()) if self._n_vertices else ()
         return {"drivers": {str(v): one.inputs.drivers.tolist() for v, (one, _) in models}}
 
     def state(self) -> dict[str, Any]:
@@ -126,16 +126,19 @@ class Drivers(SavableImputer):
     def _prediction(self, vertex: Ints, time: Floats, with_variance: bool) -> Prediction:
         scaling, modelled = self._lessons.scaling, self._is_modelled[vertex]
         mean, signal, noise = np.zeros((3, len(vertex)))
-        with progress("drivers", int(modelled.sum())) as advance, one_thread():
-            for v, rows in groups(vertex):
-                if self._is_modelled[v]:
-                    if v not in self._conditioned:
-                        model = self._lessons.model(self._request(v), self.seed)
-                        self._conditioned[v] = model, model.residuals(self._record, v)
-                    model, residuals = self._conditioned[v]
-                    one = model.prediction(self._record, residuals, time[rows])
-                    mean[rows], signal[rows], noise[rows] = one.mean, one.signal_variance, one.noise_variance
-                    advance(len(rows))
+        asked = {v: rows for v, rows in groups(vertex) if self._is_modelled[v]}
+
+        def answer(v: int) -> None:
+            if v not in self._conditioned:
+                model = self._lessons.model(self._request(v), self.seed)
+                self._conditioned[v] = model, model.residuals(self._record, v)
+            (model, residuals), rows = self._conditioned[v], asked[v]
+            one = model.prediction(self._record, residuals, time[rows])
+            mean[rows], signal[rows], noise[rows] = one.mean, one.signal_variance, one.noise_variance
+            advance(len(rows))
+
+        with progress("drivers", int(modelled.sum())) as advance:
+            in_threads(answer, asked)
         prediction = scaling.inverse(vertex, time, Prediction(mean, signal, noise))
         if len(rest := np.flatnonzero(~modelled)):
             lines = Linear.like(self).fit(self._observed, self._network.adjacency)

@@ -11,7 +11,8 @@ from bench.methods.drivers.carry import Carry
 from bench.methods.drivers.inputs import Inputs
 from bench.methods.drivers.memory import Record
 from bench.methods.drivers.perceptron import Perceptron
-from bench.methods.forest import Forest
+from bench.methods.forest import Forest, Growth
+from bench.parallel import in_threads
 from bench.prediction import Prediction
 from bench.samples import Floats, Ints
 from bench.tuning.calibration import Errors, calibrate
@@ -23,7 +24,7 @@ _RIDGES = (1e-6, 1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 1.0, 10.0)
 #: Half-lives up to this share of the readings' span are always used. Longer ones must cut a ridge's loss by
 #: this factor, since a mean that slow mostly tells one year from another.
 _SURE_HALF_LIFE, _CLEAR_GAIN = 0.02, 1.15
-_TREES = {"max_iter": 100, "learning_rate": 0.1, "max_leaf_nodes": 15}
+_TREES = Growth(trees=100, leaves=15)
 #: The share of the ridge's loss that the other learners must take off.
 _LEAST_GAIN = 0.02
 #: Up to this many independent errors, the network's penalty on each driver is 1.
@@ -88,7 +89,7 @@ class SeriesModel:
         times, y = record.readings(target)
         some = lessons(len(y))
         x = inputs.at(record, times[some])[0]
-        folds = _ridges(x, y[some], fold[some])[0]
+        folds = _ridges(_products(x, y[some], fold[some]))[0]
         if nonlinear:
             folds = _with_nonlinear(folds, x, y[some], fold[some], inputs.source, loss or SQUARED, seed)
         estimates = np.empty((len(y), 3 if folds[0].trees else 1))
@@ -173,21 +174,34 @@ def useful_half_lives(record: Record, target: int, inputs: Inputs, fold: Ints) -
     (times, y), fold = (part[some] for part in record.readings(target)), fold[some]
     x, sure = inputs.at(record, times)[0], int(np.sum(inputs.half_lives <= _SURE_HALF_LIFE * np.ptp(times)))
     counts = range(sure, len(inputs.half_lives) + 1)
-    losses = np.array([_ridges(x[:, inputs.columns(count)], y, fold)[1] for count in counts])
+    products, columns = (
+        _products(x, y, fold),
+        [np.append(inputs.columns(count), [-2, -1]) for count in counts],
+    )
+    losses = np.array([_ridges(products[:, used][:, :, used])[1] for used in columns])
     return inputs.half_lives[: counts[np.argmax(losses <= _CLEAR_GAIN * losses.min())]]
 
 
-def _ridges(x: Floats, y: Floats, fold: Ints) -> tuple[list[Learners], float]:
+def _products(x: Floats, y: Floats, fold: Ints) -> Floats:
+    """(folds, F + 2, F + 2): each fold's sums of the products of the inputs, a constant 1 and the target."""
+    table = np.column_stack([x, np.ones(len(y)), y])
+    return np.array([(own := table[fold == k]).T @ own for k in range(N_FOLDS)])
+
+
+def _ridges(products: Floats) -> tuple[list[Learners], float]:
     """One for each fold, with the penalty that does best on what the folds leave out; and their loss."""
     options, loss = [], np.zeros(len(_RIDGES))
-    for k in range(N_FOLDS):
-        mean, level = x[fold != k].mean(axis=0), y[fold != k].mean()
-        centred = x[fold != k] - mean
-        values, vectors = np.linalg.eigh(centred.T @ centred / len(centred))
-        along = y[fold != k] @ centred @ vectors / len(centred)
+    for own in products:
+        others = products.sum(axis=0) - own
+        moments = others / others[-2, -2]
+        mean, level = moments[-2, :-2], moments[-2, -1]
+        values, vectors = np.linalg.eigh(moments[:-2, :-2] - np.outer(mean, mean))
+        along = (moments[-1, :-2] - level * mean) @ vectors
         slopes = along / np.add.outer(_RIDGES, values.clip(0)) @ vectors.T
-        loss += np.sum((slopes @ (x[fold == k] - mean).T + level - y[fold == k]) ** 2, axis=1)
-        options.append([Learners(one, float(level - one @ mean)) for one in slopes])
+        intercepts = level - slopes @ mean
+        to_error = np.column_stack([slopes, intercepts, -np.ones(len(slopes))])
+        loss += np.sum(to_error @ own * to_error, axis=1).clip(0)
+        options.append([Learners(*pair) for pair in zip(slopes, intercepts.tolist(), strict=True)])
     return [one[loss.argmin()] for one in options], float(loss.min())
 
 
@@ -195,18 +209,20 @@ def _with_nonlinear(
     ridges: list[Learners], x: Floats, y: Floats, fold: Ints, source: Ints, loss: str, seed: int
 ) -> list[Learners]:
     """The ridges stay alone if the first fold shows that trees and a network add next to nothing."""
-    folds, penalty = [], _group_penalty(y - x @ ridges[0].slopes - ridges[0].intercept)
-    for k, ridge in enumerate(ridges):
-        rows = np.flatnonzero(fold != k)
-        trees = Forest.grow(x[rows], y[rows], loss, seed + k, _TREES)
-        perceptron = Perceptron.fit(x[rows], y[rows], source, penalty, loss, np.random.default_rng(seed + k))
-        folds.append(replace(ridge, trees=trees, perceptron=perceptron))
-        if k == 0:
-            errors = folds[0].predict(x[fold == 0]) - y[fold == 0, None]
-            blended = errors @ convex_weights(errors, loss=loss)
-            if cost(blended, loss).sum() > (1 - _LEAST_GAIN) * cost(errors[:, 0], loss).sum():
-                return ridges
-    return folds
+    penalty = _group_penalty(y - x @ ridges[0].slopes - ridges[0].intercept)
+
+    def learned(k: int) -> Learners:
+        inputs, target = x[fold != k], y[fold != k]
+        trees = Forest.grow(inputs, target, loss, seed + k, _TREES)
+        perceptron = Perceptron.fit(inputs, target, source, penalty, loss, np.random.default_rng(seed + k))
+        return replace(ridges[k], trees=trees, perceptron=perceptron)
+
+    first = learned(0)
+    errors = first.predict(x[fold == 0]) - y[fold == 0, None]
+    blended = errors @ convex_weights(errors, loss=loss)
+    if cost(blended, loss).sum() > (1 - _LEAST_GAIN) * cost(errors[:, 0], loss).sum():
+        return ridges
+    return [first, *in_threads(learned, range(1, len(ridges)))]
 
 
 def _group_penalty(residual: Floats) -> float:
