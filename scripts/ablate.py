@@ -124,9 +124,10 @@ def learned(target: str, value: object, was_used: Callable[[dict], bool] = bool)
 MECHANISMS = {
     "root": learned("bench.transforms.root._LEAST_GAIN", math.inf, lambda x: x["transform"] == "sqrt"),
     "profiles": learned("bench.transforms.profiles._LEAST_WORTH", math.inf, has_profiles),
-    "profile: unsmoothed": without_layers(2, 4),
-    "profile: kinds of day": without_layers(3, 4, 5),
-    "profile: levels of days": without_layers(5),
+    "profile: unsmoothed": without_layers(2, 4, 7),
+    "profile: kinds of day": without_layers(3, 4, 6, 8),
+    "profile: levels of days": without_layers(8),
+    "profile: similar series": without_layers(5, 6, 7),
     "profile: holidays": learned("bench.transforms.profile_layers._OTHER_KIND", 0.0, has_profiles),
     "oscillator at the peak": learned("structure.peak_frequency", lambda samples: None, has_oscillator),
     "bank of oscillators": learned("structure._BANK_SLACK", -math.inf, has_oscillator),

@@ -23,7 +23,7 @@ from bench.tuning.windows import TimeWindows
 
 TASKS = Path(__file__).resolve().parents[1] / "conf" / "suite_task"
 #: A task is cut to this many series, and scored on this many windows.
-MOST_SERIES, MOST_WINDOWS = 64, 150
+MOST_SERIES, MOST_WINDOWS = 140, 150
 #: Held-out samples tell the noise's variance to about this share, so no less is taken to be left.
 _LEAST_LEFT = 0.05
 

@@ -16,7 +16,7 @@ _NEARBY = 4
 
 
 class FormerLayers(Layers):
-    """Today's, with further ones for each weekday, for similar vertices and for nearby cycles."""
+    """Today's, with further ones for each weekday and for nearby cycles."""
 
     def __init__(self, cycle: Cycle, samples: Samples, network: Network) -> None:
         super().__init__(cycle, samples, network)
@@ -24,13 +24,12 @@ class FormerLayers(Layers):
         self._of_weekdays = self._totals(self._cycles % 7, 7)
 
     def at(self, cycles: Ints) -> Iterator[Floats]:
-        *shapes, level = super().at(cycles)
-        smooth, by_kind_exact = shapes[0] + shapes[1], np.sum(shapes, axis=0)
+        *layers, level = super().at(cycles)
+        shapes, by_similar = layers[:5], layers[5:]
+        by_kind_exact = np.sum(shapes, axis=0)
         weekday, weekday_level = self._without_own(self._of_weekdays, cycles % 7, cycles)
         by_weekday = shrunk(weekday, self._wide, by_kind_exact) - by_kind_exact
-        yield from (*shapes, by_weekday)
-        for layer in (smooth, shapes[3], shapes[2] + shapes[4], by_weekday):
-            yield layer @ self._similar - layer * self._similar.any(axis=0)
+        yield from (*shapes, by_weekday, *by_similar, self._by_similar(by_weekday))
         yield from (level, shrunk(weekday_level, 0.0, level) - level)
 
         kind, near = self._kind_of(cycles), np.zeros((len(cycles), *self._shapes.shape[1:]), np.float32)

@@ -1,7 +1,8 @@
 """The layers of detail that a profile is made of, each from the samples of the *other* cycles.
 
 So what is left of a sample is as large as what is left of a value that was never seen, and a regression can
-honestly weigh the layers: a smooth shape, its finer points, and the shape and level of working days apart.
+honestly weigh the layers: a smooth shape, its finer points, the shape and level of working days apart, and
+what similar vertices show.
 """
 
 import math
@@ -73,6 +74,7 @@ class Layers:
         by_kind_exact = shrunk(alike, 0.0, by_kind + exact - smooth)
         yield from (broad, smooth - broad, exact - smooth, by_kind - smooth)
         yield by_kind_exact - by_kind - exact + smooth
+        yield from map(self._by_similar, (smooth, by_kind - smooth, by_kind_exact - by_kind))
         yield self._of_kind(alike_level, every_level - alike_level, 0.0, 0.0)
 
     def gather(self, vertex: Ints, bins: Ints, weights: Floats | None = None) -> Floats:
@@ -90,6 +92,10 @@ class Layers:
             found.append(np.transpose([x[at, phase[rows] % x.shape[1], vertex[rows]] for x in layers]))
             places.append(rows)
         return np.concatenate(found)[np.argsort(np.concatenate(places))]
+
+    def _by_similar(self, layer: Floats) -> Floats:
+        """How much the similar vertices' layer differs from each one's own."""
+        return layer @ self._similar - layer * self._similar.any(axis=0)
 
     def _totals(self, label: Ints, size: int) -> list[Floats]:
         """The sums of the shapes and of the levels, over the cycles with each label."""

@@ -62,7 +62,7 @@ def test_a_cycles_profile_hardly_depends_on_its_own_samples():
     table, network = noise((len(HOURS), 1)), Network(as_adjacency([[0]]), Metadata())
     spiked = table + 5 * (HOURS == 24 * 4 + 12)[:, None]
     before, after = (
-        Profile(Layers(Cycle(24, 24, 0.0), Samples.from_grid(one), network), np.ones((6, 1))).at(
+        Profile(Layers(Cycle(24, 24, 0.0), Samples.from_grid(one), network), np.ones((9, 1))).at(
             np.zeros(2, int), np.array([108.0, 132.0])
         )
         for one in (table, spiked)
