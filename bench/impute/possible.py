@@ -269,8 +269,8 @@ def _kinds(samples: Samples, named: list[set[str]], lowest: Floats) -> np.ndarra
         | (few_levels & (levels > 1) & held & dwells & (count >= 3 * _ENOUGH))
     )
 
-    # A meter may be replaced, or roll over, once in a long while.
-    resets = total(is_reset(value - step, value, lowest[vertex]))
+    # A meter may be replaced, or roll over, once in a long while. Only a clear reset is taken as a sign.
+    resets = total((step < 0) & is_reset(value - step, value, lowest[vertex], share=0.9))
     counter = (rises >= _ENOUGH / 2) & (count >= _ENOUGH) & (falls == resets) & (falls <= rises / 50)
     counter &= ~_called(named, words.LATITUDE | words.LONGITUDE)  # A ship may turn back in a gap.
     percent = (lowest >= 0) & (highest <= 100) & (_called(named, _PERCENT) | (total(value == 100) >= 3))

@@ -7,6 +7,7 @@ import numpy as np
 
 from bench.arrays import groups
 from bench.samples import Bools, Floats, Ints, Samples
+from bench.transforms.trend import is_reset
 
 #: A counter that is reset this often, as a day's yield is, may have been reset unseen in any long gap.
 _HABIT = 3
@@ -36,8 +37,7 @@ class Resets:
             if len(own) < 2:
                 continue
             stretch, change = np.searchsorted(own.time, time[rows], side="right"), np.diff(own.value)
-            # It may have risen a good way again by its next reading.
-            resets = -change > (own.value[:-1] - own.value.min()) / 2
+            resets = is_reset(own.value[:-1], own.value[1:], own.value.min())
             found[rows] = np.pad(resets, 1)[stretch]
             rate[rows] = np.pad(resets * _rates_around(own.time, change * ~resets), 1)[stretch]
             unknown[rows] = np.pad(_may_hide_resets(own.time, change, resets, step[series]), 1)[stretch]

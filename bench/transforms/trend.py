@@ -24,9 +24,10 @@ class Rise:
         return np.interp(time, self.time, self.value) + self.rate * beyond
 
 
-def is_reset(before: Floats, after: Floats, lowest: Floats | float) -> Bools:
-    """Whether a counter fell most of the way to its lowest reading, as when it rolls over or is replaced."""
-    return (after < before) & (after - lowest < (before - lowest) / 10)
+def is_reset(before: Floats, after: Floats, lowest: Floats | float, share: float = 0.5) -> Bools:
+    """Whether a counter fell over this share of the way to its lowest reading, as when it rolls over or is
+    replaced. It may have risen a good way again by its next reading."""
+    return before - after > share * (before - lowest)
 
 
 @dataclass(frozen=True, eq=False)
