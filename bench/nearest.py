@@ -1,8 +1,23 @@
 """Where a moment lies among its vertex's samples."""
 
+from typing import Protocol
+
 import numpy as np
 
-from bench.samples import Floats, Ints, Samples
+from bench.samples import Bools, Floats, Ints, Samples
+
+
+class Placed(Protocol):
+    @property
+    def vertex(self) -> Ints: ...
+
+    @property
+    def time(self) -> Floats: ...
+
+
+def lies_among(these: Placed, others: Placed) -> Bools:
+    """Whether each of these has the vertex and the time of one of the others."""
+    return np.isin(these.time + 1j * these.vertex, others.time + 1j * others.vertex)
 
 
 def neighbours_in_time(samples: Samples, vertex: Ints, time: Floats) -> tuple[Ints, Ints]:

@@ -4,7 +4,7 @@ import copy
 import functools
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -12,6 +12,9 @@ from threadpoolctl import ThreadpoolController
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+#: For more calls than this, Python's lock would cost more than starting processes does.
+_MOST_FOR_THREADS = 12
 
 if TYPE_CHECKING or sys.version_info >= (3, 12):
     from functools import cached_property as cached_property
@@ -41,10 +44,24 @@ def one_thread() -> AbstractContextManager[Any]:
 
 def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
     """`map`, for work that is mostly in compiled code. The items must not change what they share."""
-    items = list(items)
+    return list(_threaded(function, list(items)))
+
+
+def in_workers(function: Callable[..., _Result], calls: Iterable[tuple], count: int) -> Iterable[_Result]:
+    """The results of `count` long calls in order, as they come. Many get processes, which start slowly."""
+    if count <= _MOST_FOR_THREADS:
+        return _threaded(lambda arguments: function(*arguments), list(calls))
+    from joblib import Parallel, delayed
+
+    workers = Parallel(_workers(), return_as="generator", max_nbytes=None)
+    return workers(delayed(_on_one_thread)(function, arguments) for arguments in calls)
+
+
+def _threaded(function: Callable[[_Item], _Result], items: list[_Item]) -> Iterator[_Result]:
     with one_thread():
         if len(items) < 2 or (cores := _cores()) < 2:
-            return [function(item) for item in items]
+            yield from map(function, items)
+            return
         from joblib.parallel import Parallel, delayed, get_active_backend, parallel_config
 
         backend = get_active_backend()[0]
@@ -53,17 +70,8 @@ def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> 
             with parallel_config(copy.copy(backend), n_jobs=cores):  # A thread does not inherit these.
                 return function(item)
 
-        return Parallel(min(cores, len(items)), "threading", batch_size=1)(map(delayed(run), items))
-
-
-def in_processes(function: Callable[..., _Result], calls: Iterable[tuple], count: int) -> Iterable[_Result]:
-    """The results of `count` calls in order, as they come. For many long calls, as workers start slowly."""
-    if count < 2:
-        return (_on_one_thread(function, arguments) for arguments in calls)
-    from joblib import Parallel, delayed
-
-    workers = Parallel(_workers(), return_as="generator", max_nbytes=None)
-    return workers(delayed(_on_one_thread)(function, arguments) for arguments in calls)
+        threads = Parallel(min(cores, len(items)), "threading", return_as="generator", batch_size=1)
+        yield from threads(map(delayed(run), items))
 
 
 def _on_one_thread(function: Callable[..., _Result], arguments: tuple) -> _Result:

@@ -11,6 +11,7 @@ from bench.impute.periods import joint_times
 from bench.impute.possible import Possible
 from bench.impute.request import Request
 from bench.impute.wanted import Wanted
+from bench.nearest import lies_among
 from bench.samples import Bools, Samples
 from bench.tables import Readings
 from bench.tables.words import listed
@@ -34,7 +35,7 @@ def warn_of_doubts(
     """`summed` are the ledger's cells."""
     counters = possible.kind == "counter"
     of_sums = ~counters[ledger.vertex]
-    has_no_row = ~np.isin(ledger.time + 1j * ledger.vertex, source.time + 1j * source.vertex)
+    has_no_row = ~lies_among(ledger, source)
     read = of_sums & ~summed.is_gap
 
     _warn_of_kinds(source, possible, request)

@@ -13,7 +13,7 @@ from bench.impute.inputs import Inputs
 from bench.impute.ledger import Ledger
 from bench.impute.request import Request
 from bench.impute.timeline import read_duration
-from bench.nearest import times_around
+from bench.nearest import lies_among, times_around
 from bench.samples import Bools, Floats, Ints, Places, Samples
 
 log = logging.getLogger("bench.impute")
@@ -32,7 +32,7 @@ class Wanted:
 
     def among(self, other: "Wanted", which: Bools) -> Bools:
         """Whether each lies where one of these cells of the other does."""
-        return np.isin(self.time + 1j * self.vertex, (other.time + 1j * other.vertex)[which])
+        return lies_among(self, Wanted(*(array[which] for array in vars(other).values())))
 
 
 @dataclass(frozen=True, eq=False)

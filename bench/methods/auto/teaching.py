@@ -10,9 +10,10 @@ from bench.methods.auto.comparison import Round
 from bench.methods.auto.mixture import Answers
 from bench.methods.auto.second_stage import Examples, Judges, SecondStage, Trainer
 from bench.methods.auto.surroundings import Surroundings
+from bench.nearest import lies_among
 from bench.network import Network
 from bench.progress import progress
-from bench.samples import Floats, Samples
+from bench.samples import Floats
 from bench.tuning.holdout import Fold
 from bench.tuning.windows import TimeWindows
 
@@ -49,11 +50,11 @@ def teach(
     )
     judges = Judges(examples[in_gaps], evidence.importance[in_gaps], evidence.gap[in_gaps])
     trainer = Trainer(surroundings, judges, network.variable, unit, network.metadata.loss, seed)
-    windows, judge_places = TimeWindows.of(judged.kept, network.metadata), _places(judged.held)
+    windows = TimeWindows.of(judged.kept, network.metadata)
 
     def lessons(advance: Callable[[float], object]) -> Iterator[list[Examples]]:
         for fold in folds:
-            others = fold.held[~np.isin(_places(fold.held), judge_places)]
+            others = fold.held[~lies_among(fold.held, judged.held)]
             found = []
             for fit in Round.of(Fold(fold.kept, others), judged.graph, windows).fits if len(others) else ():
                 given = answer(fit)
@@ -75,7 +76,3 @@ def teach(
     everywhere = np.zeros(len(in_gaps))
     everywhere[in_gaps] = corrections
     return stage, everywhere
-
-
-def _places(samples: Samples) -> np.ndarray:
-    return samples.time + 1j * samples.vertex

@@ -18,7 +18,7 @@ from bench.methods.draws.calibration import Calibration
 from bench.methods.draws.cells import Cells
 from bench.methods.draws.dependence import standardised
 from bench.methods.draws.pools import OFTEN_AT_REST, Ranges
-from bench.nearest import neighbours_in_time
+from bench.nearest import lies_among, neighbours_in_time
 from bench.network import Network
 from bench.prediction import Prediction
 from bench.progress import progress
@@ -134,7 +134,7 @@ def _relearned(method: DrawingImputer, folds: list[Fold]) -> Iterator[tuple[Draw
     count = math.ceil(len(folds) / _FOLDS_FORGOTTEN)
     for some in (folds[first::count] for first in range(count)):
         hidden = concatenate([fold.held for fold in some])
-        rest = observed[~np.isin(observed.time + 1j * observed.vertex, hidden.time + 1j * hidden.vertex)]
+        rest = observed[~lies_among(observed, hidden)]
         learner = method._without(hidden)
         learner._drawing_member().tune(rest, network.adjacency)
         yield from ((learner, fold) for fold in some)

@@ -27,8 +27,6 @@ from bench.tuning.holdout import Fold, HoldOut
 _TRIAL_WORK = 2.2e9
 #: With fewer held-out samples than this, a more elaborate candidate could win by chance.
 _ENOUGH_TO_COMPARE = 150
-#: On more samples than this, a second set of time scales would double a long wait.
-_MOST_TO_COMPARE = 80_000
 #: With fewer held-out samples than this, the likelihood ranks candidates more steadily than their errors do.
 _ENOUGH_TO_RANK = 1000
 #: A profile that adds this much to the log likelihood of a sample, even on short patches, needs no rival.
@@ -84,18 +82,20 @@ def _options(
     # A period that was found in the data may be that of an oscillator, which this quick fit lacks. A dead
     # sensor's profile comes from other cycles than its neighbours' do, which blurs a close link between them.
     if len(starts) > 1 and network.metadata.time_unit and not dead_sensor:
-        plain, profiled = (
-            patches.fit([Term(1 / patches.gap, 2), Term(1 / (30 * patches.gap))]).loss
-            + np.log(standardiser.scaling.scale[kept.vertex[patches.rows]]).mean()
-            for standardiser, _, patches in starts
-        )
+        plain, profiled = in_threads(lambda start: _quick_loss(*start), starts)
         starts = starts[1:] if profiled < plain - _CLEAR_GAIN else starts
     priors = in_threads(lambda start: candidates(*start[1:], network.n), starts)
     return [
         (Design(tuple(one.layers.cycle for one in standardiser.profiles), prior), standardiser)
         for (standardiser, _, _), own in zip(starts, priors, strict=True)
-        for prior in own[: None if len(kept) <= _MOST_TO_COMPARE else 1]
+        for prior in own
     ]
+
+
+def _quick_loss(standardiser: Standardiser, scores: Samples, patches: Patches) -> float:
+    """The patches' negative log likelihood for each sample, in the data's units."""
+    prior = patches.fit([Term(1 / patches.gap, 2), Term(1 / (30 * patches.gap))])
+    return prior.loss + np.log(standardiser.scaling.scale[scores.vertex[patches.rows]]).mean()
 
 
 def _graph_model(
@@ -109,8 +109,7 @@ def _graph_model(
     model = Model(Dynamics(design.prior.terms), np.zeros(1), (graph_model.parameters,))
     attempt = Attempt(Member(standardiser, model, model.parameters[0], math.inf), fold, scores, unit, design)
     for _ in range(4 if whole and not design.refined else 2):
-        improved = graph_model.improved(attempt.posterior.of_scores.smoother().score())
-        graph_model = replace(improved, gain=graph_model.gain)  # The free covariance will find the gains.
+        graph_model = graph_model.with_better_weights(attempt.posterior.of_scores.smoother().score())
         attempt = attempt.with_parameters(graph_model.parameters)
     generic = attempt.parameters
     noise = float(np.median(generic.noise))

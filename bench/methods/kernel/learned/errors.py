@@ -9,6 +9,7 @@ from numpy.random import Generator
 from bench.methods.kernel.learned.part import FittedPart, Part
 from bench.methods.kernel.learned.standardiser import Standardiser
 from bench.methods.kernel.learned.training import learning_hold_out
+from bench.nearest import lies_among
 from bench.network import Network
 from bench.samples import Floats, Ints, Samples
 from bench.solvers.simulation import posterior_errors
@@ -32,7 +33,7 @@ def drawn_errors(fitted: FittedPart, vertex: Ints, time: Floats, count: int, rng
 def part_without(part: Part, network: Network, hidden: Samples) -> Part:
     """With levels and profiles that owe nothing to the `hidden` samples. Both number the part's vertices."""
     train = part.train
-    rest = train[~np.isin(train.time + 1j * train.vertex, hidden.time + 1j * hidden.vertex)]
+    rest = train[~lies_among(train, hidden)]
     if len(rest) in (0, len(train)):
         return part
     members = []

@@ -17,10 +17,10 @@ from bench.methods.kernel.learned import errors, storage
 from bench.methods.kernel.learned.attempt import Design
 from bench.methods.kernel.learned.part import FittedPart, Part
 from bench.methods.kernel.learned.partition import partition
-from bench.methods.kernel.learned.training import STAGES, Learned, learn
+from bench.methods.kernel.learned.training import STAGES, Learned, find_design, learn
 from bench.methods.savable import SavableImputer
 from bench.network import Network
-from bench.parallel import in_processes, one_thread
+from bench.parallel import in_workers, one_thread
 from bench.prediction import Prediction
 from bench.progress import progress
 from bench.samples import Floats, Ints, Samples
@@ -109,20 +109,19 @@ class KRRLearned(DrawingImputer, SavableImputer):
         def arguments(i: int) -> tuple[Samples, Network, Root, int]:
             return samples[i], network.subset(cuts[i][0]), Root(root.shift[cuts[i][0]]), self.seed
 
-        # A part with rather many samples chooses time scales and cycles for all.
-        pilot = int(np.argsort([len(one) for one in samples], kind="stable")[3 * len(cuts) // 4])
-        others = [i for i in range(len(cuts)) if i != pilot]
-        with progress("krr_learned", STAGES * (1 + len(others) / 4)) as advance:
-            with one_thread():
-                first, design = learn(*arguments(pilot), design, advance)
-            learned = {pilot: first}
-            for i, one in zip(
-                others,
-                in_processes(_learn_part, ((*arguments(i), design) for i in others), len(others)),
-                strict=True,
-            ):
-                learned[i] = one
-                advance(STAGES / 4)
+        with progress("krr_learned", STAGES * (1 + (len(cuts) - 1) / 4)) as advance, one_thread():
+            if len(cuts) == 1:
+                whole, design = learn(*arguments(0), design, advance)
+                learned = [whole]
+            else:
+                # A part with rather many samples chooses time scales and cycles for all.
+                pilot = int(np.argsort([len(one) for one in samples], kind="stable")[3 * len(cuts) // 4])
+                design, learned = design or find_design(*arguments(pilot)), []
+                advance(STAGES * 3 / 4)
+                jobs = ((*arguments(i), design) for i in range(len(cuts)))
+                for one in in_workers(_learn_part, jobs, len(cuts)):
+                    learned.append(one)
+                    advance(STAGES / 4)
         self._parts = tuple(Part(*cuts[i], samples[i], learned[i]) for i in range(len(cuts)))
         self._size, self._design = network.n, design
 
@@ -162,7 +161,7 @@ class KRRLearned(DrawingImputer, SavableImputer):
         jobs = ((self._fitted_arguments(i), local, time[rows], with_variance) for i, rows, local in asked)
         mean, signal_variance, noise_variance = np.zeros((3, len(vertex)))
         with progress("krr_learned: estimates", len(asked)) as advance:
-            for (i, rows, local), part in zip(asked, in_processes(_answer, jobs, len(asked)), strict=True):
+            for (i, rows, local), part in zip(asked, in_workers(_answer, jobs, len(asked)), strict=True):
                 share = self._parts[i].share[local]
                 mean[rows] += share * part.mean
                 signal_variance[rows] += share * part.signal_variance

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench.arrays import groups
+from bench.parallel import in_threads
 from bench.samples import Floats, Ints, Samples
 from bench.solvers.dynamics import Dynamics, Process
 from bench.solvers.smoothers import AnySmoother, smoother_for
@@ -77,25 +78,26 @@ class Conditioned:
         self._smoothers: dict[int, AnySmoother] = {}
 
     def smoother(self, anchor: int = 0) -> AnySmoother:
-        if anchor not in self._smoothers:
-            if (
-                len(self._ordered) * self.model.dynamics.size * len(self.model.parameters[0].noise)
-                > _MOST_KEPT
-            ):
+        if (smoother := self._smoothers.get(anchor)) is None:
+            dynamics, parameters = self.model.dynamics, self.model.parameters[anchor]
+            if len(self._ordered) * dynamics.size * len(parameters.noise) > _MOST_KEPT:
                 self._smoothers.clear()
             window = self.model.window(anchor, self._ordered)
-            self._smoothers[anchor] = self.model.parameters[anchor].smoother(
-                self.model.dynamics, window, single_precision=self._single_precision
-            )
-        return self._smoothers[anchor]
+            smoother = parameters.smoother(dynamics, window, single_precision=self._single_precision)
+            self._smoothers[anchor] = smoother
+        return smoother
 
     def moments(self, vertex: Ints, time: Floats, with_variance: bool) -> tuple[Floats, Floats]:
         """The signal's mean, and its variance, which is 0 unless it is wanted."""
-        mean, variance = np.zeros((2, len(vertex)))
-        for anchor, rows, share in self.model.shares(time):
-            smoother = self.smoother(anchor)
-            mean[rows] += share * smoother.mean(vertex[rows], time[rows])
+
+        def of_anchor(asked: tuple[int, Ints, Floats]) -> Floats:
+            anchor, rows, share = asked
+            smoother, left = self.smoother(anchor), np.zeros(len(rows))
             if with_variance:
                 left = smoother.process.variance[vertex[rows]] - smoother.explained(vertex[rows], time[rows])
-                variance[rows] += share * np.maximum(left, 0.0)
-        return mean, variance
+            return share * [smoother.mean(vertex[rows], time[rows]), np.maximum(left, 0.0)]
+
+        found, shares = np.zeros((2, len(vertex))), list(self.model.shares(time))
+        for (_, rows, _), own in zip(shares, in_threads(of_anchor, shares), strict=True):
+            found[:, rows] += own
+        return found[0], found[1]

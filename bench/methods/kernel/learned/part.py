@@ -16,6 +16,7 @@ from bench.methods.kernel.learned.posterior import Member, MemberPosterior, held
 from bench.methods.kernel.learned.standardiser import Standardiser
 from bench.methods.kernel.learned.training import Learned
 from bench.methods.migrations import kernel_folds
+from bench.nearest import lies_among
 from bench.network import Network
 from bench.parallel import cached_property
 from bench.prediction import Prediction
@@ -93,8 +94,8 @@ class FittedPart:
         # Only the same span is searched, as a short window is fitted hundreds of times.
         first = np.searchsorted(train.time, observed.time.min(initial=np.inf))
         last = np.searchsorted(train.time, observed.time.max(initial=-np.inf), side="right")
-        now, before = (part.time + 1j * part.vertex for part in (observed, train[first:last]))
-        return bool(np.isin(now[:: max(len(now) // 2000, 1)], before).mean() > 0.5)
+        some = observed[:: max(len(observed) // 2000, 1)]
+        return bool(lies_among(some, train[first:last]).mean() > 0.5)
 
     @property
     def _recalibrates(self) -> bool:

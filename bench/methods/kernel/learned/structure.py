@@ -19,10 +19,13 @@ _STATES = 620
 _BANK_SLACK = 0.04
 #: Samples per vertex from which a term's two ends can be told apart.
 _ENOUGH_TO_SPLIT = 100
+#: On more samples than this, a second set of time scales would double a long wait.
+_MOST_TO_COMPARE = 80_000
 
 
 def candidates(ordered: Samples, patches: Patches, n_vertices: int) -> list[Prior]:
-    """The best free choice of terms; three terms; and a bank of oscillators, if about as likely."""
+    """The best free choice of terms. Unless the samples are many, also three terms, and a bank of
+    oscillators if that is about as likely."""
     gap, most = patches.gap, min(max(_STATES // n_vertices, 3), 6)
     slow = Term(1 / (30 * gap))
 
@@ -42,6 +45,8 @@ def candidates(ordered: Samples, patches: Patches, n_vertices: int) -> list[Prio
     if _states(found.terms) < most and len(ordered) >= _ENOUGH_TO_SPLIT * n_vertices:
         found = _split_roughest(found)
     options = [found]
+    if len(ordered) > _MOST_TO_COMPARE:
+        return options
     if len(found.terms) < 3 and most >= 4 and len(ordered) >= _ENOUGH_TO_SPLIT * n_vertices:
         # Patches cannot see what a further term gains from a covariance of its own.
         options.append(_split_roughest(patches.fit([Term(middle, 2), Term(middle / 8)])))

@@ -14,6 +14,7 @@ from bench.methods.kernel.learned.model import Model, Parameters
 from bench.methods.kernel.learned.posterior import Member, MemberPosterior, held_out_errors
 from bench.methods.kernel.learned.updates import improve_unstructured
 from bench.network import Network
+from bench.parallel import in_threads
 from bench.samples import Samples, concatenate
 from bench.transforms.root import Root
 from bench.tuning.calibration import calibrate
@@ -59,8 +60,7 @@ def learn(
 ) -> tuple[Learned, Design]:
     """The model, and the design that it came from. Given a design, it looks for no other."""
     n = network.n
-    held_out = learning_hold_out(ordered, n, seed)
-    split = held_out.folds[0] if held_out.masks else Fold(ordered, ordered)
+    split, held_out = _split(ordered, n, seed)
     chosen = choose(split, held_out, network, root, seed, design, report)
     fold = affordable(split, n * chosen.member.model.dynamics.size, _FULL_WORK, n)
     attempt = _refined(chosen if fold is chosen.fold else chosen.on(fold), n, report)
@@ -75,6 +75,16 @@ def learn(
         single_precision=n >= _SINGLE_PRECISION_VERTICES,
     )
     return learned, chosen.design
+
+
+def find_design(ordered: Samples, network: Network, root: Root, seed: int) -> Design:
+    """The one that `learn` would take."""
+    return choose(*_split(ordered, network.n, seed), network, root, seed, None, lambda done: None).design
+
+
+def _split(ordered: Samples, n: int, seed: int) -> tuple[Fold, HoldOut]:
+    held_out = learning_hold_out(ordered, n, seed)
+    return held_out.folds[0] if held_out.masks else Fold(ordered, ordered), held_out
 
 
 def learning_hold_out(ordered: Samples, n: int, seed: int) -> HoldOut:
@@ -118,7 +128,9 @@ def _drifting_model(attempt: Attempt) -> Model:
     if len(anchors) < 2:
         return attempt.member.model
     stretches = np.split(np.arange(len(kept)), np.searchsorted(kept.time, anchors[1:-1]))
-    scores = [overall.smoother(dynamics, kept[rows], single_precision=True).score() for rows in stretches]
+    scores = in_threads(
+        lambda rows: overall.smoother(dynamics, kept[rows], single_precision=True).score(), stretches
+    )
     around = [scores[0], *(before + after for before, after in pairwise(scores)), scores[-1]]
     local = [improve_unstructured(overall, overall, _DRIFT_STRENGTH, one, _DRIFT_STRIDE) for one in around]
     # Well beyond the training samples, the overall covariance is the better guess.

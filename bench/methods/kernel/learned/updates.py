@@ -60,24 +60,25 @@ class GraphModel:
             covariance + _FLOOR * np.eye(len(covariance)), self.noise_weights @ self.noise_basis + _FLOOR
         )
 
-    def improved(self, score: Score) -> "GraphModel":
-        shape, covariance, parts = self.gain.shape, self.parameters.covariance, (score.seen, score.expected)
-        scaled = ((part * np.outer(self.gain, self.gain)).reshape(*shape, *shape) for part in parts)
+    def with_better_weights(self, score: Score) -> "GraphModel":
+        shape, gains = self.gain.shape, np.outer(self.gain, self.gain)
+        scaled = ((part * gains).reshape(*shape, *shape) for part in (score.seen, score.expected))
         weights = self.weights * _ratio(*(np.einsum("cucv,buv->cb", part, self.basis) for part in scaled))
-        # A Fisher-scoring step on each squared gain, less what the weights have already taken care of.
-        seen, expected = ((part * covariance).sum(axis=1).reshape(shape) for part in parts)
-        slope = seen - expected * _ratio(seen.sum(axis=1), expected.sum(axis=1))[:, None]
-        curvature = ((score.expected.diagonal() * covariance.diagonal()).reshape(shape) + expected) / 2
-        growth = 1 + (slope + _GAIN_STRENGTH * (self.gain**-2 - 1)) / (curvature + _GAIN_STRENGTH)
         noise_weights = self.noise_weights * _ratio(
             self.noise_basis @ score.noise_seen, self.noise_basis @ score.noise_expected
         )
-        return replace(
-            self,
-            weights=weights,
-            gain=self.gain * np.sqrt(np.clip(growth, 0.3, 3)),
-            noise_weights=noise_weights,
+        return replace(self, weights=weights, noise_weights=noise_weights)
+
+    def improved(self, score: Score) -> "GraphModel":
+        """With better weights, and a Fisher-scoring step on each squared gain for what those leave."""
+        shape, covariance = self.gain.shape, self.parameters.covariance
+        seen, expected = (
+            (part * covariance).sum(axis=1).reshape(shape) for part in (score.seen, score.expected)
         )
+        slope = seen - expected * _ratio(seen.sum(axis=1), expected.sum(axis=1))[:, None]
+        curvature = ((score.expected.diagonal() * covariance.diagonal()).reshape(shape) + expected) / 2
+        growth = 1 + (slope + _GAIN_STRENGTH * (self.gain**-2 - 1)) / (curvature + _GAIN_STRENGTH)
+        return replace(self.with_better_weights(score), gain=self.gain * np.sqrt(np.clip(growth, 0.3, 3)))
 
 
 def improve_unstructured(
