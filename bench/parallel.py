@@ -4,8 +4,10 @@ import copy
 import functools
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -14,7 +16,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 #: For more calls than this, Python's lock would cost more than starting processes does.
-_MOST_FOR_THREADS = 12
+MOST_FOR_THREADS = 12
 
 if TYPE_CHECKING or sys.version_info >= (3, 12):
     from functools import cached_property as cached_property
@@ -43,35 +45,98 @@ def one_thread() -> AbstractContextManager[Any]:
 
 
 def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
-    """`map`, for work that is mostly in compiled code. The items must not change what they share."""
-    return list(_threaded(function, list(items)))
+    """`map`, for work that is mostly in compiled code. The items must not change what they share.
+
+    The caller works too, and gets a helper whenever a core is free. So calls may be nested, and there are
+    never more threads at work, with their memory, than there are cores.
+    """
+    waiting = deque(enumerate(items))
+    with one_thread():
+        if len(waiting) < 2 or (cores := usable_cores()) < 2:
+            return [function(item) for _, item in waiting]
+        return _Team(function, waiting, cores).results()
 
 
-def in_workers(function: Callable[..., _Result], calls: Iterable[tuple], count: int) -> Iterable[_Result]:
-    """The results of `count` long calls in order, as they come. Many get processes, which start slowly."""
-    if count <= _MOST_FOR_THREADS:
-        return _threaded(lambda arguments: function(*arguments), list(calls))
+class _Team:
+    """The threads of one call to `in_threads`."""
+
+    #: In the whole process: the helpers at work, less the callers that only wait for theirs.
+    _extra = 0
+    _lock = threading.Lock()
+
+    def __init__(self, function: Callable, waiting: deque[tuple[int, Any]], cores: int) -> None:
+        from joblib.parallel import get_active_backend
+
+        self._function, self._waiting, self._cores = function, waiting, cores
+        self._backend = get_active_backend()[0]
+        self._results: list[Any] = [None] * len(waiting)
+        self._errors: dict[int, BaseException] = {}
+        self._helpers: list[threading.Thread] = []
+
+    def results(self) -> list[Any]:
+        """If items fail, the first one's error is raised, as it would be on one core."""
+        self._work()
+        if any(isinstance(error, KeyboardInterrupt) for error in self._errors.values()):
+            raise KeyboardInterrupt
+        self._count(-1)
+        try:
+            for helper in self._helpers:
+                helper.join()
+        finally:
+            self._count(1)
+        if self._errors:
+            raise self._errors[min(self._errors)]
+        return self._results
+
+    def _work(self) -> None:
+        while taken := self._next():
+            try:
+                self._results[taken[0]] = self._function(taken[1])
+            except BaseException as error:
+                self._errors[taken[0]] = error
+
+    def _next(self) -> tuple[int, Any] | None:
+        with self._lock:
+            if self._errors or not self._waiting:
+                return None
+            taken = self._waiting.popleft()
+            if self._waiting and _Team._extra < self._cores - 1:
+                helper = threading.Thread(target=self._help, daemon=True)
+                with suppress(RuntimeError):  # A limit on threads or on memory leaves the work to the others.
+                    helper.start()
+                    self._helpers.append(helper)
+                    _Team._extra += 1
+            return taken
+
+    def _help(self) -> None:
+        from joblib import parallel_config
+
+        try:
+            with parallel_config(copy.copy(self._backend), n_jobs=self._cores):  # These are not inherited.
+                self._work()
+        finally:
+            self._count(-1)
+
+    def _count(self, change: int) -> None:
+        with self._lock:
+            _Team._extra += change
+
+
+def in_workers(
+    function: Callable[..., _Result], calls: Iterable[tuple], count: int, advance: Callable[[], object]
+) -> list[_Result]:
+    """The results of `count` long calls, with an `advance` after each. Many get processes."""
+
+    def noted(result: _Result) -> _Result:
+        advance()
+        return result
+
+    if count <= MOST_FOR_THREADS:
+        return in_threads(lambda arguments: noted(function(*arguments)), calls)
     from joblib import Parallel, delayed
 
     workers = Parallel(_workers(), return_as="generator", max_nbytes=None)
-    return workers(delayed(_on_one_thread)(function, arguments) for arguments in calls)
-
-
-def _threaded(function: Callable[[_Item], _Result], items: list[_Item]) -> Iterator[_Result]:
-    with one_thread():
-        if len(items) < 2 or (cores := _cores()) < 2:
-            yield from map(function, items)
-            return
-        from joblib.parallel import Parallel, delayed, get_active_backend, parallel_config
-
-        backend = get_active_backend()[0]
-
-        def run(item: _Item) -> _Result:
-            with parallel_config(copy.copy(backend), n_jobs=cores):  # A thread does not inherit these.
-                return function(item)
-
-        threads = Parallel(min(cores, len(items)), "threading", return_as="generator", batch_size=1)
-        yield from threads(map(delayed(run), items))
+    return list(map(noted, workers(delayed(_on_one_thread)(function, arguments) for arguments in calls)))
 
 
 def _on_one_thread(function: Callable[..., _Result], arguments: tuple) -> _Result:
@@ -87,7 +152,7 @@ def _workers() -> int:
     return wanted if wanted > 0 else max(cpu_count() + 1 + wanted, 1)
 
 
-def _cores() -> int:
+def usable_cores() -> int:
     """Sweeps, clusters and joblib's workers give each process its share of the cores as OMP_NUM_THREADS."""
     share = os.environ.get("OMP_NUM_THREADS", "")
     return min(_workers(), int(share)) if share.isdecimal() else _workers()

@@ -32,7 +32,17 @@ class Samples:
     value: Floats
 
     def __init__(self, vertex: ArrayLike, time: ArrayLike, value: ArrayLike) -> None:
-        arrays = {"vertex": _vertices(vertex), "time": _times(time), "value": _finite("value", value)}
+        self._keep(_vertices(vertex), _times(time), _finite("value", value))
+
+    @staticmethod
+    def _of_checked(vertex: Ints, time: Floats, value: Floats) -> "Samples":
+        """Without copies. Nothing can write to the arrays of other samples, so they may be shared."""
+        samples = object.__new__(Samples)
+        samples._keep(vertex, time, value)
+        return samples
+
+    def _keep(self, vertex: Ints, time: Floats, value: Floats) -> None:
+        arrays = {"vertex": vertex, "time": time, "value": value}
         shapes = {name: array.shape for name, array in arrays.items()}
         if arrays["vertex"].ndim != 1 or arrays["value"].ndim != 1 or arrays["time"].ndim not in (1, 2):
             raise InputError(f"vertex, time and value must be 1-D arrays; their shapes are {shapes}")
@@ -82,10 +92,15 @@ class Samples:
 
     def __getitem__(self, which: Any) -> "Samples":
         """The samples picked by a boolean mask, an index array or a slice."""
-        return Samples(self.vertex[which], self.time[which], self.value[which])
+        parts = (array[which] for array in (self.vertex, self.time, self.value))
+        # A view would keep all the other samples in memory, and within reach.
+        return self._of_checked(*(part if part.flags.owndata else part.copy() for part in parts))
 
     def with_values(self, value: ArrayLike) -> "Samples":
-        return Samples(self.vertex, self.time, value)
+        return self._of_checked(self.vertex, self.time, _finite("value", value))
+
+    def _at_times(self, time: ArrayLike) -> "Samples":
+        return self._of_checked(self.vertex, _times(time), self.value)
 
     def sorted(self) -> "Samples":
         """By time, then vertex, then value: the same for every order of the same samples."""

@@ -38,6 +38,30 @@ def test_an_error_reaches_the_caller(two_cores):
         in_threads(refuse, range(3))
 
 
+def test_the_first_items_error_is_raised_though_another_fails_sooner(two_cores):
+    second_failed = threading.Event()
+
+    def refuse(item):
+        second_failed.set() if item else second_failed.wait(30)
+        raise InputError(f"item {item}")
+
+    with pytest.raises(InputError, match="item 0"):
+        in_threads(refuse, range(2))
+
+
+def test_nested_calls_start_no_more_threads_than_there_are_cores(two_cores):
+    barrier = threading.Barrier(2, timeout=30)
+
+    def outer(_):
+        barrier.wait()
+        threads = in_threads(lambda _: threading.current_thread(), range(4))
+        barrier.wait()
+        return set(threads)
+
+    assert [len(threads) for threads in in_threads(outer, range(2))] == [1, 1]
+    assert sorted(in_threads(lambda _: barrier.wait(), range(2))) == [0, 1]  # The core is free again.
+
+
 def test_a_process_keeps_to_its_share_of_the_cores(two_cores, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert set(in_threads(lambda _: threading.current_thread(), range(4))) == {threading.current_thread()}

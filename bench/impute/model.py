@@ -74,7 +74,7 @@ class FillModel:
 
     def fit(self, samples: Samples) -> None:
         self._warn_if_unlike(samples)
-        samples = Samples(samples.vertex, samples.time - self.origin, samples.value)
+        samples = samples._at_times(samples.time - self.origin)
         self.transforms = _transforms(samples, self.kinds, self.name)
         self.method.fit(self.transforms.forward(samples), self.graph)
 
@@ -143,7 +143,7 @@ def learn(
     `untested` marks the table's series whose gaps are all without evidence.
     """
     kinds, origin = kinds[series], float(samples.time.min())
-    samples, extent = Samples(samples.vertex, samples.time - origin, samples.value), _extent(samples, kinds)
+    samples, extent = samples._at_times(samples.time - origin), _extent(samples, kinds)
     few = len(samples) < FEWEST_COMPARED and not (request.save_model or request.adds_up)
     name = "linear" if request.method == AUTO and few else request.method
     transforms = _transforms(samples, kinds, name)

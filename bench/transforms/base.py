@@ -93,7 +93,8 @@ class Additive(Transform):
     def at(self, vertex: Ints, time: Floats) -> Floats: ...
 
     def forward(self, samples: Samples) -> Samples:
-        return samples.with_values(samples.value - self.at(samples.vertex, samples.time))
+        course = self.at(samples.vertex, samples.time)
+        return samples.with_values(samples.value - course) if course.any() else samples
 
     def inverse(self, vertex: Ints, time: Floats, prediction: Prediction) -> Prediction:
         return prediction.with_mean(prediction.mean + self.at(vertex, time))

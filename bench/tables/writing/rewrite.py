@@ -59,8 +59,8 @@ def _new_cells(
         table.vertex
     ]
     textual = (units != "") | as_text
-    new = values.astype(object)
-    new[textual] = None
+    new = np.full(values.shape, None, dtype=object)
+    new[~textual] = values[~textual]
     spelled = textual & changed & ~(np.isnan(values) & are_readings)
     for mark, columns in ((".", ~table.cells.commas), (",", table.cells.commas)):
         own = spelled & columns

@@ -116,12 +116,10 @@ class KRRLearned(DrawingImputer, SavableImputer):
             else:
                 # A part with rather many samples chooses time scales and cycles for all.
                 pilot = int(np.argsort([len(one) for one in samples], kind="stable")[3 * len(cuts) // 4])
-                design, learned = design or find_design(*arguments(pilot)), []
+                design = design or find_design(*arguments(pilot))
                 advance(STAGES * 3 / 4)
                 jobs = ((*arguments(i), design) for i in range(len(cuts)))
-                for one in in_workers(_learn_part, jobs, len(cuts)):
-                    learned.append(one)
-                    advance(STAGES / 4)
+                learned = in_workers(_learn_part, jobs, len(cuts), lambda: advance(STAGES / 4))
         self._parts = tuple(Part(*cuts[i], samples[i], learned[i]) for i in range(len(cuts)))
         self._size, self._design = network.n, design
 
@@ -161,12 +159,12 @@ class KRRLearned(DrawingImputer, SavableImputer):
         jobs = ((self._fitted_arguments(i), local, time[rows], with_variance) for i, rows, local in asked)
         mean, signal_variance, noise_variance = np.zeros((3, len(vertex)))
         with progress("krr_learned: estimates", len(asked)) as advance:
-            for (i, rows, local), part in zip(asked, in_workers(_answer, jobs, len(asked)), strict=True):
-                share = self._parts[i].share[local]
-                mean[rows] += share * part.mean
-                signal_variance[rows] += share * part.signal_variance
-                noise_variance[rows] += share * part.noise_variance
-                advance(1)
+            answers = in_workers(_answer, jobs, len(asked), lambda: advance(1))
+        for (i, rows, local), part in zip(asked, answers, strict=True):
+            share = self._parts[i].share[local]
+            mean[rows] += share * part.mean
+            signal_variance[rows] += share * part.signal_variance
+            noise_variance[rows] += share * part.noise_variance
         return Prediction(mean, signal_variance, noise_variance)
 
     def _given(self) -> tuple[Samples, Network]:
@@ -207,6 +205,9 @@ def _rows_of(vertex: Ints, sets: list[Ints], n: int) -> Iterator[Ints]:
 
 
 def _samples_of(ordered: Samples, sets: list[Ints], n: int) -> Iterator[Samples]:
+    if len(sets) == 1 and len(sets[0]) == n:
+        yield ordered
+        return
     for members, rows in zip(sets, _rows_of(ordered.vertex, sets, n), strict=True):
         yield Samples(np.searchsorted(members, ordered.vertex[rows]), ordered.time[rows], ordered.value[rows])
 
