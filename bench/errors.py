@@ -83,9 +83,12 @@ def memory_budget() -> float:
     return memory_limit() / 2
 
 
-def require_memory(n_bytes: float, what: str, way_out: str) -> None:
-    """Refuse before allocating, since running out of memory kills the process without a message."""
-    budget = memory_budget()
+def require_memory(n_bytes: float, what: str, way_out: str, share: float | None = None) -> None:
+    """Refuse before allocating, since running out of memory kills the process without a message.
+
+    What takes in the whole process may have a larger `share` of its memory than one computation.
+    """
+    budget = memory_budget() if share is None else share * memory_limit()
     if n_bytes > budget:
         raise TooLargeError(
             f"{what} is too large: it needs about {n_bytes / 1e9:,.1f} GB of memory, "

@@ -44,7 +44,9 @@ def one_thread() -> AbstractContextManager[Any]:
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
-def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+def in_threads(
+    function: Callable[[_Item], _Result], items: Iterable[_Item], most: int = sys.maxsize
+) -> list[_Result]:
     """`map`, for work that is mostly in compiled code. The items must not change what they share.
 
     The caller works too, and gets a helper whenever a core is free. So calls may be nested, and there are
@@ -52,7 +54,7 @@ def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> 
     """
     waiting = deque(enumerate(items))
     with one_thread():
-        if len(waiting) < 2 or (cores := usable_cores()) < 2:
+        if len(waiting) < 2 or (cores := min(_cores(), most)) < 2:
             return [function(item) for _, item in waiting]
         return _Team(function, waiting, cores).results()
 
@@ -123,19 +125,23 @@ class _Team:
 
 
 def in_workers(
-    function: Callable[..., _Result], calls: Iterable[tuple], count: int, advance: Callable[[], object]
+    function: Callable[..., _Result],
+    calls: Iterable[tuple],
+    count: int,
+    most: int,
+    advance: Callable[[], object],
 ) -> list[_Result]:
-    """The results of `count` long calls, with an `advance` after each. Many get processes."""
+    """The results of `count` long calls, `most` at a time, with an `advance` after each."""
 
     def noted(result: _Result) -> _Result:
         advance()
         return result
 
     if count <= MOST_FOR_THREADS:
-        return in_threads(lambda arguments: noted(function(*arguments)), calls)
+        return in_threads(lambda arguments: noted(function(*arguments)), calls, most)
     from joblib import Parallel, delayed
 
-    workers = Parallel(_workers(), return_as="generator", max_nbytes=None)
+    workers = Parallel(min(_workers(), most), return_as="generator", max_nbytes=None)
     return list(map(noted, workers(delayed(_on_one_thread)(function, arguments) for arguments in calls)))
 
 
@@ -152,7 +158,7 @@ def _workers() -> int:
     return wanted if wanted > 0 else max(cpu_count() + 1 + wanted, 1)
 
 
-def usable_cores() -> int:
+def _cores() -> int:
     """Sweeps, clusters and joblib's workers give each process its share of the cores as OMP_NUM_THREADS."""
     share = os.environ.get("OMP_NUM_THREADS", "")
     return min(_workers(), int(share)) if share.isdecimal() else _workers()

@@ -2,9 +2,13 @@ import ctypes
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+from bench import Samples, TooLargeError
 from bench.memory import memory_limit
+from bench.methods import KRRLearned
+from bench.methods.kernel.learned.footprint import Footprint
 
 V1, V2 = "sys/fs/cgroup/memory", "sys/fs/cgroup"
 
@@ -55,3 +59,22 @@ def test_ulimit_counts_less_what_is_only_reserved(tmp_path, monkeypatch, kind, l
         "Name:\tpython\nVmSize:\t1000 kB\nVmRSS:\t100 kB\nVmData:\t500 kB\n"
     )
     assert memory_limit(tmp_path) == left * 1024
+
+
+def limited(monkeypatch, limit):
+    for module in ("bench.errors", "bench.methods.kernel.learned.footprint"):
+        monkeypatch.setattr(f"{module}.memory_limit", lambda: limit)
+
+
+def test_a_job_that_does_not_fit_is_refused_with_its_size(monkeypatch):
+    limited(monkeypatch, 1e9)
+    with pytest.raises(TooLargeError, match=r"1,000,000 samples is too large: it needs about 1\.2 GB"):
+        KRRLearned().fit(Samples.from_grid(np.zeros((100_000, 10))))
+
+
+def test_where_memory_is_short_fewer_parts_are_at_work(monkeypatch):
+    footprint = Footprint.of(1000, 800_000)
+    limited(monkeypatch, 1e12)
+    assert footprint.most_workers == footprint.parts == 18
+    limited(monkeypatch, 4e9)
+    assert footprint.most_workers == 3 and footprint.peak(cores=64) < 3e9

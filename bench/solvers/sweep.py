@@ -33,8 +33,8 @@ from bench.solvers.score import Score
 
 #: R and L are kept once for each stretch of this many samples, so a variance reruns only its own stretch.
 _STRETCH = 4096
-#: The bytes that the vectors p may take. Those of further stretches are worked out again when needed.
-_MOST_KEPT = 2.5e8
+#: If the vectors p would take more bytes than this, they are worked out again whenever they are needed.
+_MOST_KEPT = 2e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +62,11 @@ class Sweep:
         self._size, self._values = self._loading.shape[1], samples.value
         self._stretches: list[_Stretch] = []
         reduction: Floats = np.zeros((self._size, self._size), dtype)
+        is_kept = reduction.itemsize * self._size * len(samples) <= _MOST_KEPT
         for rows in batches(len(samples), 1, _STRETCH):
             start, before = samples.time[max(rows.start - 1, 0)], reduction.copy()
             track = self._track(samples.vertex[rows], samples.time[rows], start)
             cross, weight = loops.reduce(track, np.array(noise[rows]), reduction)
-            is_kept = cross.itemsize * self._size * rows.start < _MOST_KEPT
             self._stretches.append(_Stretch(rows, start, before, track, cross if is_kept else None, weight))
         #: By stretch: L at its last sample.
         self._informations = {len(self._stretches) - 1: np.zeros_like(reduction)}

@@ -18,6 +18,7 @@ import psutil
 
 from bench import Dataset
 from bench.arrays import vertex_moments
+from bench.methods.kernel.learned.footprint import Footprint
 from bench.protocol.spread import Z_90
 from timing import job_data
 
@@ -26,6 +27,8 @@ ROOT = Path(__file__).resolve().parents[2]
 RELEASE = "2ceaa0e"
 #: These give no error bars of their own, so they are not asked for any.
 _WITHOUT_BARS = ("gtrss",)
+#: These go by the memory check of `krr_learned`.
+_RECKONED = ("python", "python_std", "default", "krr_learned")
 
 Row = dict[str, object]
 
@@ -41,8 +44,13 @@ def run(name: str, size: float, contender: str, limit: float, tables: Path) -> R
             return watch(_fill_command(ROOT / "examples/sensors/readings.csv", how), source, folder, limit)
         data = job_data.build(name, int(size), tables)
         if how.startswith("python"):
-            return _learn(data, how == "python_std", source, folder, limit)
-        return _fill(data, how, source, folder, limit)
+            row = _learn(data, how == "python_std", source, folder, limit)
+        else:
+            row = _fill(data, how, source, folder, limit)
+        if contender in _RECKONED:
+            footprint = Footprint.of(data.n_vertices, int(np.sum(~data.hidden)))
+            row["reckoned_mb"] = footprint.peak(os.cpu_count() or 1) / 1e6
+        return row
 
 
 def watch(command: list[str], source: Path, folder: Path, limit: float) -> Row:

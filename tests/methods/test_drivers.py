@@ -178,6 +178,7 @@ def test_a_long_record_is_learned_from_a_part_and_answered_in_batches(monkeypatc
     whole = Drivers(nonlinear=0).fit(samples)
     expected = whole.predict(0, STEPS, return_std=True)
     monkeypatch.setattr("bench.methods.drivers.model._MOST_AT_ONCE", 500)
+    monkeypatch.setattr("bench.methods.drivers.model._MOST_LESSONS", 500)
     np.testing.assert_allclose(
         whole.predict(0, STEPS[::-1], return_std=True), np.flip(expected, 1), atol=1e-9
     )

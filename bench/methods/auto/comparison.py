@@ -19,6 +19,8 @@ from bench.tuning.windows import TimeWindows
 
 #: Windows to compare on, and their cells: each is a fit of its own.
 _MOST_WINDOWS, _MOST_WINDOW_CELLS = 400, 200_000
+#: On more samples the members take turns, or their memory would add up. Each still uses every core.
+_MOST_SIDE_BY_SIDE = 1_000_000
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
@@ -73,7 +75,7 @@ def compare(makers: Makers, rounds: list[Round], ask: Ask, whole: Samples | None
 
     members = {name: make() for name, make in makers.items()}
     with progress("trying methods", len(makers) * len(rounds)) as advance:
-        found = dict(zip(members, side_by_side(tried, members), strict=True))
+        found = dict(zip(members, side_by_side(tried, members, rounds[0].kept), strict=True))
     refusals = {name: one for name, one in found.items() if isinstance(one, str)}
     predictions = {name: one for name, one in found.items() if isinstance(one, Prediction)}
     if not predictions:
@@ -81,9 +83,12 @@ def compare(makers: Makers, rounds: list[Round], ask: Ask, whole: Samples | None
     return Comparison({name: members[name] for name in predictions}, list(predictions.values()), refusals)
 
 
-def side_by_side(work: Callable[[_Key], _Result], members: Mapping[_Key, Imputer]) -> list[_Result]:
+def side_by_side(
+    work: Callable[[_Key], _Result], members: Mapping[_Key, Imputer], samples: Samples
+) -> list[_Result]:
     """The work for each member's key. A network seeds the whole process, and so has it alone."""
-    together = [key for key, one in members.items() if len(members) > 1 and not getattr(one, "trains", False)]
+    has_room = len(members) > 1 and len(samples) <= _MOST_SIDE_BY_SIDE
+    together = [key for key, one in members.items() if has_room and not getattr(one, "trains", False)]
     done = dict(zip(together, in_threads(work, together), strict=True))
     return [done[key] if key in done else work(key) for key in members]
 

@@ -177,7 +177,7 @@ class Ensemble(DrawingImputer):
             with suppress(UnsupportedError, ConvergenceError) if i else nullcontext():
                 retune(in_use[i], train, graph)
 
-        side_by_side(learn, in_use)
+        side_by_side(learn, in_use, train)
         self._details["reused_seconds"] += self._reused_seconds(self._members)
 
     def _evidence(

@@ -74,7 +74,7 @@ class Mixture:
                     noise_share[rows] = np.nan_to_num(own.noise_variance / np.maximum(own.variance, 1e-300))
 
         if learns_in_fit(self.network.metadata) and len(vertex) >= _WORTH_THREADS:
-            side_by_side(take_answers, dict(enumerate(self.members)))
+            side_by_side(take_answers, dict(enumerate(self.members)), self.observed)
         else:
             for i in range(len(self.members)):
                 take_answers(i)

@@ -144,4 +144,5 @@ class Inputs:
 def _features(record: Record, drivers: Ints, half_lives: Floats, periods: Floats, time: Floats) -> Floats:
     angles = 2 * np.pi * (time[:, None] % periods / periods)
     remembered = record.features(drivers, half_lives, time).reshape(len(time), -1)
-    return np.hstack([remembered, np.sin(angles), np.cos(angles)])
+    table = np.empty((len(time), remembered.shape[1] + 2 * len(periods)))  # Its rows are contiguous.
+    return np.concatenate([remembered, np.sin(angles), np.cos(angles)], axis=1, out=table)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
-from scipy.linalg import solve_banded
 
 from bench.methods.baselines.moments import bracket, rows_around
 from bench.methods.table import Table
@@ -12,10 +11,8 @@ from bench.samples import Bools, Floats, Ints, Samples
 
 #: A straight line stands in for a driver across up to this many of its usual intervals. Beyond, it is out.
 _SHORT_GAP = 6.0
-#: A running mean is not known if the driver was out for more than this share of what it covers.
-_MOST_OUT = 0.5
 #: The running means that a record keeps, in numbers. Every model of every series asks for the same ones.
-_MOST_KEPT = 10_000_000
+_MOST_KEPT = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,49 +57,36 @@ class Record(Table):
         """(Q, 1 + H, K) present values and running means, or NaN. A negative half-life looks ahead."""
         working, (before, after, share) = self.working(series, time), bracket(self.moments, time)
 
-        between, found = np.flatnonzero(share), np.empty((len(time), 1 + len(half_lives), len(series)))
+        between, found = np.flatnonzero(share), np.empty((1 + len(half_lives), len(series), len(time)))
 
-        def read(table: Floats) -> Floats:
-            values = table.take(before, axis=0)
-            values[between] += share[between, None] * (table[after[between]] - values[between])
-            return values
+        def read(course: Floats, values: Floats) -> None:
+            values[:] = course[before]
+            values[between] += share[between] * (course[after[between]] - values[between])
 
-        found[:, 0] = np.where(working, read(self.lines[:, series]), np.nan)
-        for i, half_life in enumerate(half_lives.tolist(), 1):
-            found[:, i] = read(self._kept_means(series, half_life))
+        for v, values in zip(series.tolist(), found[0], strict=True):
+            read(self.lines[:, v], values)
+        found[0, ~working.T] = np.nan
+        for half_life, means in zip(half_lives.tolist(), found[1:], strict=True):
+            for v, values in zip(series.tolist(), means, strict=True):
+                read(self._kept_means(v, half_life), values)
             # No moment shows how old a mean has grown in a blackout, or beyond the record.
             stale = np.abs(time - self.moments[before if half_life > 0 else after]) > abs(half_life)
-            found[stale, i] = np.where(working[stale], found[stale, i], np.nan)
-        return found
+            means[stale & ~working.T] = np.nan
+        return found.transpose(2, 0, 1)
 
-    def _kept_means(self, series: Ints, half_life: float) -> Floats:
-        if len(self._means) * len(self.moments) > _MOST_KEPT:
-            self._means.clear()
-        known = self._means.copy()  # Another thread may clear them meanwhile.
-        if new := [v for v in series.tolist() if (v, half_life) not in known]:
-            means = self._running_means(np.array(new), half_life)
-            found = {(v, half_life): own for v, own in zip(new, means.T, strict=True)}
-            known.update(found)
-            self._means.update(found)
-        kept = [known[v, half_life] for v in series.tolist()]
-        return np.column_stack(kept) if kept else np.empty((len(self.moments), 0))
+    def _kept_means(self, series: int, half_life: float) -> Floats:
+        if (means := self._means.get((series, half_life))) is None:
+            if len(self._means) * len(self.moments) > _MOST_KEPT:
+                self._means.clear()
+            means = self._means[series, half_life] = self._running_means(series, half_life)
+        return means
 
-    def _running_means(self, series: Ints, half_life: float) -> Floats:
-        """m_i = a m_(i-1) + (1 - a) x_i with a = 2^(-dt / half-life), as one bidiagonal solve."""
+    def _running_means(self, series: int, half_life: float) -> Floats:
+        from bench.methods.drivers.memory_loops import running_means  # Numba takes a while to load.
+
         order = slice(None, None, 1 if half_life > 0 else -1)
-        moments, lines = self.moments[order], self.lines[order][:, series]
-        known = (self.works[:, series] | self.seen[:, series])[order]
-        elapsed = np.append(self.interval.min(), np.abs(np.diff(moments)))
-        kept = 0.5 ** (elapsed / abs(half_life))
+        elapsed = np.append(self.interval.min(), np.abs(np.diff(self.moments[order])))
+        known = self.works[order, series] | self.seen[order, series]
         # The first reading after a blackout stands for no more than a short gap.
-        taken = known * (
-            1 - 0.5 ** (np.minimum(elapsed[:, None], _SHORT_GAP * self.interval[series]) / abs(half_life))
-        )
-        bands = np.array([np.ones(len(kept)), -np.roll(kept, -1)])
-        sums = solve_banded(
-            (1, 0), bands, np.column_stack([taken * lines, taken, 1 - kept]), check_finite=False
-        )
-        total, weight, possible = sums[:, : len(series)], sums[:, len(series) : -1], sums[:, -1:]
-        # Near the record's start, what came before counts as the usual level.
-        means = total / np.maximum(weight + 1 - possible, 1e-12)
-        return np.where(weight >= (1 - _MOST_OUT) * possible, means, np.nan)[order]
+        longest = _SHORT_GAP * self.interval[series]
+        return running_means(self.lines[order, series].copy(), known, elapsed, longest, abs(half_life))[order]

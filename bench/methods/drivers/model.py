@@ -29,8 +29,8 @@ _TREES = Growth(trees=100, leaves=15)
 _LEAST_GAIN = 0.02
 #: Up to this many independent errors, the network's penalty on each driver is 1.
 _FULL_PENALTY_ERRORS = 150
-#: The most readings to learn from, or to hold the inputs of. More would only take time and memory.
-_MOST_AT_ONCE = 30_000
+#: The most readings to learn from, and to estimate at once. More would only take time and memory.
+_MOST_LESSONS, _MOST_AT_ONCE = 30_000, 8000
 #: The residuals are measured in up to this many ranges of the estimate, each of this many readings.
 _MOST_RANGES, _READINGS_PER_RANGE = 8, 400
 #: The share of the learners' unusual discord that is the blend's own error. Most is the worst learner's.
@@ -94,9 +94,9 @@ class SeriesModel:
             folds = _with_nonlinear(folds, x, y[some], fold[some], inputs.source, loss or SQUARED, seed)
         estimates = np.empty((len(y), 3 if folds[0].trees else 1))
         for rows in batches(len(y), 1, _MOST_AT_ONCE):
-            x = x if len(y) == len(some) else inputs.at(record, times[rows])[0]
+            batch = x[rows] if len(y) == len(some) else inputs.at(record, times[rows])[0]
             for k, own in groups(fold[rows]):
-                estimates[rows][own] = folds[k].predict(x[own])
+                estimates[rows][own] = folds[k].predict(batch[own])
         weights = convex_weights(estimates - y[:, None], loss=loss or SQUARED)
         estimate = estimates @ weights
         levels, sizes = _residual_sizes(estimate, y - estimate)
@@ -162,9 +162,9 @@ def stretch_folds(times: Floats, gap: float) -> Ints:
 
 def lessons(count: int) -> Ints:
     """Which of this many readings to learn from: evenly spread, but not at the same few hours of each day."""
-    if count <= _MOST_AT_ONCE:
+    if count <= _MOST_LESSONS:
         return np.arange(count)
-    edges = np.arange(_MOST_AT_ONCE + 1) * count // _MOST_AT_ONCE
+    edges = np.arange(_MOST_LESSONS + 1) * count // _MOST_LESSONS
     return np.random.default_rng(0).integers(edges[:-1], edges[1:])
 
 
@@ -184,8 +184,10 @@ def useful_half_lives(record: Record, target: int, inputs: Inputs, fold: Ints) -
 
 def _products(x: Floats, y: Floats, fold: Ints) -> Floats:
     """(folds, F + 2, F + 2): each fold's sums of the products of the inputs, a constant 1 and the target."""
-    table = np.column_stack([x, np.ones(len(y)), y])
-    return np.array([(own := table[fold == k]).T @ own for k in range(N_FOLDS)])
+    tables = (
+        np.column_stack([x[own], np.ones(own.sum()), y[own]]) for own in np.equal.outer(range(N_FOLDS), fold)
+    )
+    return np.array([table.T @ table for table in tables])
 
 
 def _ridges(products: Floats) -> tuple[list[Learners], float]:

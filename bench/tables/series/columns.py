@@ -166,6 +166,10 @@ def tick_columns(sheet: Sheet, columns: Sequence[int]) -> list[int]:
     """The columns that hold a 1 on some rows and nothing on most: there, a blank means no."""
     if len(sheet.data_rows) < 10 or not columns:
         return []
+    # A few rows rule out most columns, and spare a long table being read twice.
+    some = Cells(sheet, columns, every=len(sheet.data_rows) // 100 + 1).roughly()
+    if not (columns := np.array(columns)[((some == 1) | np.isnan(some)).all(axis=0)].tolist()):
+        return []
     value = Cells(sheet, columns).roughly()
     ones, blanks = (value == 1).sum(axis=0), np.isnan(value).sum(axis=0)
     return np.array(columns)[(ones > 0) & (blanks > ones) & (ones + blanks == len(value))].tolist()

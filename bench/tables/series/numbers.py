@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,7 @@ class Cells:
     """
 
     def __init__(self, sheet: Sheet, columns: Sequence[int], every: int = 1) -> None:
-        self.sheet, self.columns = sheet, list(columns)
+        self.sheet, self.columns, self._every = sheet, list(columns), every
         self.typed = np.array([sheet.dtype_kinds[column] in "iuf" for column in columns], dtype=bool)
         block = sheet.block([c for c, typed in zip(columns, self.typed, strict=True) if not typed], every)
         if sheet.dialect is None and block.size:
@@ -100,7 +101,7 @@ class Cells:
         self.blank = np.array([text.lower() in _MISSING for text in self.texts])
         #: -1 for "below this number", 1 for above; and what follows the number, such as " °C".
         self.side, self.unit = np.zeros(len(raw), dtype=np.int8), np.full(len(raw), "", dtype=object)
-        self.point, self.comma = np.array([self._read(i, text) for i, text in enumerate(raw)]).T
+        self.point, self.comma = np.fromiter(starmap(self._read, enumerate(raw)), (float, 2), len(raw)).T
         self.numeric = ~(np.isnan(self.point) & np.isnan(self.comma))
 
     def _read(self, i: int, text: str) -> tuple[float, float]:
@@ -122,7 +123,8 @@ class Cells:
 
     def _with_typed(self, values: np.ndarray) -> Floats:
         if self.typed.any():
-            stored = self.sheet.body.iloc[self.sheet.data_rows, np.array(self.columns)[self.typed]]
+            rows = self.sheet.data_rows[:: self._every]
+            stored = self.sheet.body.iloc[rows, np.array(self.columns)[self.typed]]
             values[:, self.typed] = stored.to_numpy(dtype=float, na_value=np.nan)
         return values
 

@@ -81,7 +81,11 @@ def screen(readings: Readings, exempt: Exempt | None = None) -> Screening:
     warnings = [_warning(readings, samples[fault == kind], kind) for kind in _SAID if (fault == kind).any()]
     sound = fault == Fault.NONE
     return Screening(
-        samples[sound], samples[~sound], fault[~sound], [*codes.values(), *warnings], list(codes)
+        samples if sound.all() else samples[sound],
+        samples[~sound],
+        fault[~sound],
+        [*codes.values(), *warnings],
+        list(codes),
     )
 
 

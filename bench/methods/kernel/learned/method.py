@@ -10,11 +10,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.random import Generator
 
-from bench.errors import InputError, TooLargeError, require_memory
+from bench.errors import InputError, TooLargeError
 from bench.graphs import Adjacency
 from bench.methods.draws.method import DrawingImputer
 from bench.methods.kernel.learned import errors, storage
 from bench.methods.kernel.learned.attempt import Design
+from bench.methods.kernel.learned.footprint import Footprint
 from bench.methods.kernel.learned.part import FittedPart, Part
 from bench.methods.kernel.learned.partition import partition
 from bench.methods.kernel.learned.training import STAGES, Learned, find_design, learn
@@ -27,8 +28,6 @@ from bench.samples import Floats, Ints, Samples
 from bench.transforms.root import Root
 
 MAX_VERTICES = 200_000
-#: What the learned covariances and the samples' copies take, for the check on memory.
-_BYTES_PER_VERTEX, _BYTES_PER_SAMPLE = 30_000.0, 200.0
 
 
 class KRRLearned(DrawingImputer, SavableImputer):
@@ -98,11 +97,8 @@ class KRRLearned(DrawingImputer, SavableImputer):
                 f"the graph is too large: krr_learned takes up to {MAX_VERTICES:,} vertices, "
                 f"not {network.n:,}"
             )
-        require_memory(
-            _BYTES_PER_VERTEX * network.n + _BYTES_PER_SAMPLE * len(train),
-            f"krr_learned on {network.n:,} vertices and {len(train):,} samples",
-            "Split the data by period or by region.",
-        )
+        footprint = Footprint.of(network.n, len(train))
+        footprint.require(f"krr_learned on {network.n:,} vertices and {len(train):,} samples")
         root, cuts = Root.fit(train, network), partition(network, train)
         samples = list(_samples_of(train, [vertices for vertices, _ in cuts], network.n))
 
@@ -119,7 +115,9 @@ class KRRLearned(DrawingImputer, SavableImputer):
                 design = design or find_design(*arguments(pilot))
                 advance(STAGES * 3 / 4)
                 jobs = ((*arguments(i), design) for i in range(len(cuts)))
-                learned = in_workers(_learn_part, jobs, len(cuts), lambda: advance(STAGES / 4))
+                learned = in_workers(
+                    _learn_part, jobs, len(cuts), footprint.most_workers, lambda: advance(STAGES / 4)
+                )
         self._parts = tuple(Part(*cuts[i], samples[i], learned[i]) for i in range(len(cuts)))
         self._size, self._design = network.n, design
 
@@ -158,8 +156,9 @@ class KRRLearned(DrawingImputer, SavableImputer):
         asked = self._asked(vertex)
         jobs = ((self._fitted_arguments(i), local, time[rows], with_variance) for i, rows, local in asked)
         mean, signal_variance, noise_variance = np.zeros((3, len(vertex)))
+        workers = Footprint.of(self._size, len(self._observed)).most_workers
         with progress("krr_learned: estimates", len(asked)) as advance:
-            answers = in_workers(_answer, jobs, len(asked), lambda: advance(1))
+            answers = in_workers(_answer, jobs, len(asked), workers, lambda: advance(1))
         for (i, rows, local), part in zip(asked, answers, strict=True):
             share = self._parts[i].share[local]
             mean[rows] += share * part.mean

@@ -23,10 +23,15 @@ _ENOUGH_TO_SPLIT = 100
 _MOST_TO_COMPARE = 80_000
 
 
+def most_states(n_vertices: int) -> int:
+    """At each vertex."""
+    return min(max(_STATES // n_vertices, 3), 6)
+
+
 def candidates(ordered: Samples, patches: Patches, n_vertices: int) -> list[Prior]:
     """The best free choice of terms. Unless the samples are many, also three terms, and a bank of
     oscillators if that is about as likely."""
-    gap, most = patches.gap, min(max(_STATES // n_vertices, 3), 6)
+    gap, most = patches.gap, most_states(n_vertices)
     slow = Term(1 / (30 * gap))
 
     def price(prior: Prior) -> float:
