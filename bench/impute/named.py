@@ -41,7 +41,7 @@ class Named(Ensemble):
         return {self._anchor: lambda: in_users_units(build_method(self._anchor, self.seed))}
 
     def _drawing_member(self) -> DrawingImputer:
-        wrapper: Any = self._members[self._anchor]
+        wrapper: Any = self._chosen.members[self._anchor]
         inner = wrapper.method._method
         return inner if isinstance(inner, DrawingImputer) else super()._drawing_member()
 

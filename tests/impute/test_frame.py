@@ -7,7 +7,7 @@ import pytest
 from bench.errors import InputError
 from bench.impute import impute
 from bench.methods import Linear
-from bench.methods.auto import ensemble
+from bench.methods.auto import ensemble, selection
 
 
 def signal(n=80, noise=0.05, missing=0.15):
@@ -107,13 +107,13 @@ def test_a_named_method_is_scored_on_readings_it_never_saw_and_then_learns_from_
 
 
 def test_the_graph_is_drawn_from_no_reading_that_auto_is_scored_on(monkeypatch):
-    drawn, derive, compare, rounds = [], ensemble.graph_from_readings, ensemble.compare, []
+    drawn, derive, compare, rounds = [], ensemble.graph_from_readings, selection.compare, []
     monkeypatch.setattr(
         ensemble,
         "graph_from_readings",
         lambda s, n_vertices: drawn.append((s, derive(s, n_vertices))) or drawn[-1][1],
     )
-    monkeypatch.setattr(ensemble, "compare", lambda *given: rounds.extend(given[1]) or compare(*given))
+    monkeypatch.setattr(selection, "compare", lambda *given: rounds.extend(given[1]) or compare(*given))
     impute(signal(40)[0])
     assert len(rounds) > 1
     for one in rounds:

@@ -85,6 +85,11 @@ def test_a_trend_starts_again_at_a_reset_and_goes_on_past_the_end():
     assert trend.at(np.zeros(4, int), np.array([-1.0, 1, 4.5, 7])).tolist() == [97, 102, 2.5, 11]
 
 
+def test_a_meter_that_has_risen_again_after_its_reset_still_has_one():
+    meter = Samples([0] * 6, [0, 1, 2, 6, 7, 8], [0, 50, 100, 30, 80, 130])
+    assert Trend.fit(meter, Network.unlinked(1), np.array([True])).rises[0].rate == 50
+
+
 def test_a_meter_with_a_daily_cycle_is_filled_better_than_by_straight_lines():
     hours = pd.date_range("2025-02-01", periods=480, freq="h")
     use = 3 + 2.5 * np.sin(np.arange(480) * np.pi / 12) + np.random.default_rng(1).uniform(-0.5, 0.5, 480)

@@ -245,6 +245,6 @@ def test_a_dead_sensor_gets_its_own_weights_beside_short_gaps(tmp_path, monkeypa
     gappy[300:550, 0] = np.nan
     Auto().fit(Samples.from_grid(gappy)).save(tmp_path / "model")
     model = Auto.load(tmp_path / "model")
-    assert model._blend.long_gap == pytest.approx(80, abs=1)
+    assert model._chosen.blend.long_gap == pytest.approx(80, abs=1)
     estimate = model.predict(0, np.arange(300, 550))
     assert np.abs(estimate - table[300:550, 0]).mean() < 0.2

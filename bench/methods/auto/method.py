@@ -21,6 +21,7 @@ from bench.methods.auto.members import (
     stage_examples,
 )
 from bench.methods.auto.second_stage import SecondStage
+from bench.methods.auto.selection import Selection
 from bench.network import Network
 from bench.samples import Samples
 from bench.tuning.error_curve import ErrorCurve
@@ -69,13 +70,13 @@ class Auto(Ensemble):
         self._queries([], [])
         content = {
             "settings": {"minutes": self._minutes, "denoise": self.denoise, "loss": self._loss},
-            "members": {name: member_state(name, member) for name, member in self._members.items()},
-            "blend": vars(self._blend),
-            "second_stage": self._stage and asdict(self._stage),
-            "unit": self._unit,
+            "members": {name: member_state(name, member) for name, member in self._chosen.members.items()},
+            "blend": vars(self._chosen.blend),
+            "second_stage": self._chosen.stage and asdict(self._chosen.stage),
+            "unit": self._chosen.unit,
             "tuning_times": self._tuning_times,
-            "error_curve": self._error_curve and vars(self._error_curve),
-            "details": self._details,
+            "error_curve": self._chosen.error_curve and vars(self._chosen.error_curve),
+            "details": self._chosen.details,
             "extra": self.extra if extra is None else extra,
         }
         fitted = archive.fit_state(self._mixture.observed, self.graph, self.metadata, self.seed)
@@ -88,14 +89,15 @@ class Auto(Ensemble):
             method = cls(**saved["settings"])
             observed, adjacency, method.metadata, method.seed = archive.from_fit_state(saved)
             network = method._network_of(adjacency)
-            method._members = {
-                name: member_from_state(name, state, network) for name, state in saved["members"].items()
-            }
-            method._blend, method._unit = Blend(**saved["blend"]), saved["unit"]
-            method._tuning_times = saved["tuning_times"]
-            method._stage = saved["second_stage"] and SecondStage.from_state(saved["second_stage"])
-            method._error_curve = saved["error_curve"] and ErrorCurve(**saved["error_curve"])
-            method._details, method.extra, method._tuned = saved["details"], saved["extra"], True
+            method._chosen = Selection(
+                {name: member_from_state(name, state, network) for name, state in saved["members"].items()},
+                Blend(**saved["blend"]),
+                saved["unit"],
+                saved["details"],
+                saved["second_stage"] and SecondStage.from_state(saved["second_stage"]),
+                saved["error_curve"] and ErrorCurve(**saved["error_curve"]),
+            )
+            method._tuning_times, method.extra, method._tuned = saved["tuning_times"], saved["extra"], True
             return method.fit(observed, adjacency)
 
     def _makers(self, train: Samples, network: Network, n_folds: int) -> Makers:

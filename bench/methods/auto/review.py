@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench.imputer import Imputer
 from bench.methods.auto.blend import Blend, Evidence, Special, fit_weights, is_ordinary
 from bench.methods.auto.comparison import Ask
 from bench.methods.auto.mixture import Mixture, with_blend
-from bench.methods.auto.second_stage import SecondStage
+from bench.methods.auto.selection import Selection
 from bench.methods.auto.validation import HeldOutSamples
 from bench.network import Network
 from bench.samples import Floats, Samples
@@ -30,17 +29,9 @@ def is_another_period(observed: Samples, tuning_times: Floats, network: Network)
     return learns_in_fit(network.metadata) and bool(is_known.mean() <= _MOST_KNOWN)
 
 
-def better_blend(
-    members: list[Imputer],
-    blend: Blend,
-    stage: SecondStage | None,
-    observed: Samples,
-    network: Network,
-    ask: Ask,
-    unit: Floats,
-    seed: int,
-) -> Blend | None:
-    """With other weights in gaps, if those clearly beat the tuned `blend` and its `stage` on a hold-out."""
+def better_blend(tuned: Selection, observed: Samples, network: Network, ask: Ask, seed: int) -> Blend | None:
+    """With other weights in gaps, if those clearly beat the `tuned` blend and its stage on a hold-out."""
+    members, blend, stage, unit = list(tuned.members.values()), tuned.blend, tuned.stage, tuned.unit
     hold_out = comparison_hold_out(observed, network.n, seed, minutes=0.0, silence=True, asked=None)
     if not hold_out.masks:
         return None
@@ -57,10 +48,10 @@ def better_blend(
     judges, row, means = fold.held[in_gaps], answers.row[in_gaps], answers.estimates[in_gaps, 1:]
     means = np.where(mixture.stood_down, means[:, :1], means)
 
-    tuned = with_blend(means, blend.weights[row])
-    before = tuned[:, 0] - judges.value
+    estimates = with_blend(means, blend.weights[row])
+    before = estimates[:, 0] - judges.value
     if stage is not None:
-        before += stage.corrections(mixture.observed, judges.vertex, judges.time, tuned)
+        before += stage.corrections(mixture.observed, judges.vertex, judges.time, estimates)
 
     errors = (means - judges.value[:, None]) / unit[judges.vertex, None]
     importance, gap = hold_out.weight[judges.vertex], held.gap[in_gaps]
