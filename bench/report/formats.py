@@ -5,6 +5,7 @@ import io
 import math
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
@@ -15,6 +16,8 @@ from bench.report.tables import ReportTable, one_line
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 _FORMULA_START = re.compile(r"^(?=\s*[=+\-@])")
+#: A note that this many tables of a Markdown page have is written once, at its end.
+_COMMON = 3
 
 #: Each figure's caption and relative path.
 Links = Iterable[tuple[str, str]]
@@ -28,7 +31,11 @@ def as_markdown(tables: Sequence[ReportTable], legend: str, opening: Links, figu
     first, images = (
         [f"![{escaped_markdown(text)}]({path})" for text, path in links] for links in (opening, figures)
     )
-    parts = ["# Leaderboard", *first, escaped_markdown(legend), *map(_markdown_table, tables)]
+    counts = Counter(note for table in tables for note in table.notes)
+    common = [note for note, count in counts.items() if count >= _COMMON]
+    parts = ["# Leaderboard", *first, escaped_markdown(legend), *(_markdown_table(x, common) for x in tables)]
+    if common:
+        parts += ["## Notes", "\n".join(f"{i}. {escaped_markdown(note)}" for i, note in enumerate(common, 1))]
     return "\n\n".join(parts + ["## Figures"] * bool(images) + images) + "\n"
 
 
@@ -67,7 +74,7 @@ def escaped_markdown(text: str) -> str:
     return _MARKDOWN_SPECIAL.sub(r"\\\g<0>", text).translate(_ENTITIES)
 
 
-def _markdown_table(table: ReportTable) -> str:
+def _markdown_table(table: ReportTable, common: list[str]) -> str:
     extra = table.has_remarks
     rule = [":--" if i == table.name_column else "--:" for i in range(len(table.header))]
     grid = [[*map(escaped_markdown, table.header), *["remarks"] * extra], [*rule, *[":--"] * extra]]
@@ -77,6 +84,7 @@ def _markdown_table(table: ReportTable) -> str:
         cells[table.name_column] = f"**{name}**" if row.kind == "best" else name
         grid.append([*cells, *[escaped_markdown(row.remarks)] * extra])
     body = "\n".join(f"| {' | '.join(cells)} |" for cells in grid)
-    return "\n\n".join(
-        [f"## {escaped_markdown(table.title)}", body, *(f"Note: {escaped_markdown(n)}" for n in table.notes)]
-    )
+    notes = [f"Note: {escaped_markdown(note)}" for note in table.notes if note not in common]
+    if numbers := [str(i) for i, note in enumerate(common, 1) if note in table.notes]:
+        notes.append(f"See [the notes](#notes): {', '.join(numbers)}.")
+    return "\n\n".join([f"## {escaped_markdown(table.title)}", body, *notes])
