@@ -14,7 +14,7 @@ from bench.impute.wanted import Wanted
 from bench.nearest import lies_among
 from bench.samples import Bools, Samples
 from bench.tables import Readings
-from bench.tables.words import listed
+from bench.tables.words import counted, listed
 
 log = logging.getLogger("bench.impute")
 
@@ -92,7 +92,10 @@ def _warn_of_slower(source: Readings, read: Samples, ledger: Ledger) -> None:
 
 def _warn_of_absent(source: Readings, ledger: Ledger, absent: Bools) -> None:
     if absent.any():
-        log.info("the totals count %s cell(s) that have no row as gaps", f"{absent.sum():,}")
+        log.info(
+            "the totals take %s for gaps",
+            counted(absent.sum(), "cell that has no row", "cells that have no row"),
+        )
     _warn(
         source,
         group_means(ledger.vertex, absent.astype(float), len(ledger.step)) > _MANY_ABSENT,

@@ -11,7 +11,7 @@ from bench.arrays import groups, vertex_moments
 from bench.nearest import times_around
 from bench.samples import Bools, Floats, Ints, Places, Samples
 from bench.tables.times.dates import DAY
-from bench.tables.words import listed
+from bench.tables.words import counted, listed
 
 log = logging.getLogger("bench.impute")
 
@@ -64,15 +64,14 @@ def untested(
     }
     for cycle in _CYCLES if in_seconds else ():
         reasons[cycle.reason] = _never_read(samples, gaps, cycle, len(names))
-    fate = (
-        "are filled, but not tested: they are guesses, with error bars as wide as the series"
-        if fill_all
-        else "stay empty; --fill-all fills them with guesses"
-    )
+    fate, rest = ("cell stays empty", "cells stay empty"), "; --fill-all fills such cells with guesses"
+    if fill_all:
+        fate = "cell is filled", "cells are filled"
+        rest = ", but not tested: such fills are guesses, with error bars as wide as the series"
     for reason, which in reasons.items():
         if len(new := vertex[which & ~found]):
             series = listed([names[v] for v in np.unique(new)])
-            log.warning("%s: %s, so %s cell(s) %s", series, reason, f"{len(new):,}", fate)
+            log.warning("%s: %s, so %s%s", series, reason, counted(len(new), *fate), rest)
         found |= which
     if len(stretched := np.unique(vertex[far & ~found])):
         log.warning(

@@ -30,7 +30,7 @@ from bench.prediction import Prediction
 from bench.samples import Bools, Floats, Ints, Samples
 from bench.tables import Readings
 from bench.tables.series.suspects import Screening, screen
-from bench.tables.words import listed
+from bench.tables.words import counted, listed
 from bench.tuning.holdout import content_order
 
 log = logging.getLogger("bench.impute")
@@ -63,9 +63,9 @@ class Filling:
     def summary(self) -> str:
         """What was done, in a line."""
         gaps = np.isnan(self.target.values) & ~self.target.of_cells("fixed")
-        done = [f"filled {np.sum(gaps & ~np.isnan(self.values)):,} of {gaps.sum():,} gap(s)"]
+        done = [f"filled {np.sum(gaps & ~np.isnan(self.values)):,} of {counted(gaps.sum(), 'gap')}"]
         if changed := np.count_nonzero(self.estimated & ~gaps):
-            done.append(f"replaced {changed:,} reading(s)")
+            done.append(f"replaced {counted(changed, 'reading')}")
         if self.model is None or not self.estimated.any():
             return " and ".join(done)
         weights = self.model.method.details().get("weights", {}) if self.model.name == AUTO else {}
@@ -203,7 +203,8 @@ def _warn_beyond_bounds(source: Readings, samples: Samples, request: Request) ->
     least, most = (stated_bounds(source, request, side)[samples.vertex] for side in ("min", "max"))
     if outside := np.count_nonzero((samples.value < least) | (samples.value > most)):
         log.warning(
-            "%s known reading(s) lie beyond --min or --max, which bound only estimates", f"{outside:,}"
+            "%s beyond --min or --max, which bound only estimates",
+            counted(outside, "known reading lies", "known readings lie"),
         )
 
 
@@ -225,7 +226,7 @@ def _screened(source: Readings, named: list[set[str]], request: Request) -> Scre
         fate += "--keep-spikes uses them"
         if request.keep_spikes or request.replace_suspects:
             fate = "are used to fill" if request.keep_spikes else "are taken for gaps, and flagged 2"
-        log.warning("the %s suspect reading(s) %s", f"{len(screening.suspects):,}", fate)
+        log.warning("suspect readings (%s) %s", f"{len(screening.suspects):,}", fate)
     return replace(screening, samples=source.samples) if request.keep_spikes else screening
 
 
@@ -245,9 +246,12 @@ def _known_values(source: Readings, target: Readings, request: Request) -> Float
     before, after = neighbours_in_time(samples, target.vertex[twins], target.time[twins])
     values[twins] = np.where((before == after) & (before >= 0), samples.value[before], np.nan)
     if target is source and (copied := np.count_nonzero(~np.isnan(values[twins]))):
-        log.info("%s gap(s) take the reading in a repeated row", f"{copied:,}")
+        log.info("%s the reading in a repeated row", counted(copied, "gap takes", "gaps take"))
     if target is source and (absent := sum(absent_steps(table.moments) for table in source.tables)):
-        log.info("%s regular time(s) have no row, and stay absent; --step adds and fills them", f"{absent:,}")
+        log.info(
+            "%s no row; --step adds such rows and fills them",
+            counted(absent, "regular time has", "regular times have"),
+        )
     return values
 
 

@@ -19,7 +19,7 @@ from bench.tables.screening.faults import Fault
 from bench.tables.series.suspects import Screening
 from bench.tables.times.dates import DAY
 from bench.tables.times.times import Times
-from bench.tables.words import quoted
+from bench.tables.words import counted, quoted
 
 log = logging.getLogger("bench.impute")
 
@@ -78,8 +78,8 @@ class Ledger:
         unfit = np.isin(fault, (Fault.CODE, Fault.CATCH_UP))
         if suspects := np.count_nonzero(fault[~unfit]):
             log.warning(
-                "the totals count %s suspect reading(s) as they are; --replace-suspects takes them for gaps",
-                f"{suspects:,}",
+                "the totals count %s unchanged; --replace-suspects takes suspects for gaps",
+                counted(suspects, "suspect reading"),
             )
         return cls(periods, vertex, time, values, _limits_at(source, vertex, time), step, unfit)
 

@@ -25,7 +25,7 @@ from bench.tables.formats.sheet import Sheet
 from bench.tables.formats.storage import file_bytes, format_of
 from bench.tables.series.cubes import Cube
 from bench.tables.series.labels import FILE
-from bench.tables.words import listed
+from bench.tables.words import counted, listed
 from bench.tables.writing.datasets import groups_holding
 from bench.tables.writing.rewrite import stacked, with_values
 from bench.tables.writing.workbook_cells import with_native_cells
@@ -134,7 +134,7 @@ class Outputs:
             and not stays_parquet
             and (lost := sum(len(one.notes_below()) for one in sheets))
         ):
-            log.warning("Parquet has no place for %s row(s) of units, totals or notes", f"{lost:,}")
+            log.warning("Parquet has no place for %s of units, totals or notes", counted(lost, "row"))
 
     def write(self, filling: Filling, cube: Cube | None, said: Sequence[logging.LogRecord]) -> None:
         """`said` is what has been logged, for the report."""
@@ -170,7 +170,7 @@ class Outputs:
                 filling.model.save(self.model.expanduser())
         written = [path for name, path in self.tables.items() if name in columns]
         log.info("%s", filling.summary())
-        drawn = [f"{self.count:,} draw(s) in {self.draws}"] * bool(self.draws)
+        drawn = [f"{counted(self.count, 'draw')} in {self.draws}"] * bool(self.draws)
         log.info("wrote %s", ", ".join(map(str, [*written, *self._others, *drawn])))
         if lacking := [str(path) for name, path in self.tables.items() if name not in columns]:
             raise BenchError(

@@ -12,7 +12,7 @@ from bench.impute.possible import Possible
 from bench.impute.resets import Resets
 from bench.impute.wanted import Wanted
 from bench.samples import Bools, Floats, Ints
-from bench.tables.words import listed
+from bench.tables.words import counted, listed
 
 log = logging.getLogger("bench.impute")
 
@@ -123,14 +123,17 @@ class Totals:
         for reason, is_empty in self._empty.items():
             if len(rows := shown[is_empty[shown]]):
                 log.warning(
-                    "%s total(s) of %s are left empty, as %s", f"{len(rows):,}", self._named(rows), reason
+                    "%s: %s left empty, as %s",
+                    self._named(rows),
+                    counted(len(rows), "total is", "totals are"),
+                    reason,
                 )
         if len(rows := shown[self._has_fall[shown]]):
             log.warning(
                 "%s: the counter falls, but too little for a reset. That is taken off its rise, so if it was "
-                "replaced, %s total(s) are too small",
+                "replaced, %s too small",
                 self._named(rows),
-                f"{len(rows):,}",
+                counted(len(rows), "total is", "totals are"),
             )
         if len(partial := np.unique(self._period[shown[self._is_partial()[shown]]])):
             labels = " and ".join(self._ledger.periods.labels[i] for i in partial)

@@ -15,6 +15,7 @@ from bench.impute.request import Request
 from bench.impute.timeline import read_duration
 from bench.nearest import lies_among, times_around
 from bench.samples import Bools, Floats, Ints, Places, Samples
+from bench.tables.words import counted
 
 log = logging.getLogger("bench.impute")
 
@@ -82,8 +83,8 @@ class Chooser:
         if request.inside:
             outside = gaps & np.isinf(times_around(self.known, *places)).any(axis=0)
             log.info(
-                "%s cell(s) before a series' first reading or after its last are left empty",
-                f"{outside.sum():,}",
+                "%s left empty before a series' first reading or after its last",
+                counted(outside.sum(), "cell is", "cells are"),
             )
             allowed &= ~outside
         if request.max_gap is not None:
@@ -91,7 +92,11 @@ class Chooser:
             steps = usual_steps(source.vertex, source.time, len(source.labels))
             span = min(source.time.min(), places[1].min()), max(source.time.max(), places[1].max())
             too_long = gaps & (gap_lengths(self.known, *places, steps, span) > longest * (1 + 1e-9))
-            log.info("%s cell(s) in gaps over %s are left empty", f"{too_long.sum():,}", request.max_gap)
+            log.info(
+                "%s left empty in gaps over %s",
+                counted(too_long.sum(), "cell is", "cells are"),
+                request.max_gap,
+            )
             allowed &= ~too_long
         return allowed
 

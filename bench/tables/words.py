@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import SupportsInt
 
 
 def _words(text: str) -> frozenset[str]:
@@ -95,12 +96,12 @@ def quoted(name: str) -> str:
     return repr(name if len(name) <= 60 else name[:57] + "...")
 
 
-def counted(count: int, one: str, many: str | None = None) -> str:
+def counted(count: SupportsInt, one: str, many: str | None = None) -> str:
     """
     >>> counted(1, "row"), counted(1200, "row"), counted(2, "row holds", "rows hold")
     ('1 row', '1,200 rows', '2 rows hold')
     """
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+    return f"{int(count):,} {one if count == 1 else many or one + 's'}"
 
 
 def listed(names: Sequence[str], most: int = 10) -> str:

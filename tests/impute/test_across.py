@@ -75,7 +75,7 @@ def test_columns_that_are_sorted_as_text_and_one_that_is_absent(command, heading
 def test_an_absent_day_gets_its_row_and_a_finer_step_is_refused(command):
     values = np.arange(15 * 24.0).reshape(15, 24)
     pd.DataFrame(values, DAYS.rename("date")).drop(DAYS[6]).to_csv("in.csv")
-    assert "24 regular time(s) have no row" in command("in.csv").said
+    assert "24 regular times have no row" in command("in.csv").said
     assert command("in.csv", "--step", "1h").table(index_col=0).to_numpy() == approx(values)
     assert "runs across its columns" in command("in.csv", "--step", "30min").said
 

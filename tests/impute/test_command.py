@@ -44,7 +44,7 @@ def test_the_whole_command_chooses_fills_and_stays_light(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     *_, last_error, summary, wrote = done.stdout.splitlines()
     assert last_error.startswith("  'river'") and float(last_error.split()[1]) < 0.5
-    assert summary.startswith("filled 58 of 58 gap(s) with auto (") and wrote == "wrote o.csv, s.csv"
+    assert summary.startswith("filled 58 of 58 gaps with auto (") and wrote == "wrote o.csv, s.csv"
     given, filled, std = (
         pd.read_csv(tmp_path / path, dtype=str, index_col=0) for path in (files[0], "o.csv", "s.csv")
     )

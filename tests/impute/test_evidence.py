@@ -38,7 +38,7 @@ def test_gaps_with_no_evidence_stay_empty_unless_all_are_asked_for(caplog, read,
     filled, flags = impute(frame, method="linear", return_flags=True)
     assert filled.b.notna().tolist() == flags.b.notna().tolist() == read.tolist()
     (said,) = caplog.messages
-    assert said.startswith("'b': ") and warning in said and f"{np.sum(~read)} cell(s) stay empty" in said
+    assert said.startswith("'b': ") and warning in said and f"{np.sum(~read)} cells stay empty" in said
     assert impute(frame, method="linear", fill_all=True).notna().all(axis=None)
     assert "not tested" in caplog.messages[-1]
 

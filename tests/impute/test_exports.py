@@ -107,7 +107,7 @@ def test_a_note_among_the_rows_keeps_its_place(fill):
     run = fill(lines("time,a", rows), "--step", "30min")
     assert run.lines()[9:13] == ["2025-05-01 04:00:00,14.5", *rows[5:7], "2025-05-01 04:30:00,15"]
     assert "1 row holds numbers but no time, such as in.csv, row 8" in run.said
-    assert "no place for 2 row(s)" in fill(lines("time,a", rows), "-o", "out.parquet").said
+    assert "no place for 2 rows" in fill(lines("time,a", rows), "-o", "out.parquet").said
 
 
 @pytest.mark.parametrize("between", [["", "time,b"], ["Station 2", "time,a"], ["Daily means", "date,a"]])

@@ -130,7 +130,7 @@ def test_a_graph_may_name_the_files_in_full(command):
 
 def test_absent_rows_are_counted_beside_blank_cells(command):
     station(0)[0].drop(HOURS[50:60]).to_csv("in.csv")
-    assert "10 regular time(s) have no row" in command("in.csv").said
+    assert "10 regular times have no row" in command("in.csv").said
     assert "have no row" not in command("in.csv", "--step", "1h").said
 
 

@@ -73,7 +73,7 @@ def test_the_command_ends_with_what_was_done_and_what_needs_a_look(command, faul
     *_, heading, a, b, summary, wrote, named, fate = command("in.csv", "--replace-suspects").said.splitlines()
     assert heading.split()[:3] == ["series", "MAE", "RMSE"] and float(a.split()[1]) < 5 < float(b.split()[1])
     assert [summary, wrote] == [
-        "filled 45 of 45 gap(s) and replaced 23 reading(s) with linear",
+        "filled 45 of 45 gaps and replaced 23 readings with linear",
         "wrote out.csv",
     ]
     assert named.startswith("warning: 'a': the level shifts") and "flagged 2" in fate

@@ -104,7 +104,7 @@ def test_a_gap_that_stays_empty_leaves_its_total_empty(caplog):
         totals.total["a"].isna().tolist() == [False, True, False, True] == totals.lower["a"].isna().tolist()
     )
     assert totals.total["meter"].notna().all()
-    assert "2 total(s) of 'a' are left empty" in caplog.text
+    assert "'a': 2 totals are left empty" in caplog.text
 
 
 def test_nights_without_rows_are_not_counted(caplog):
