@@ -1,6 +1,9 @@
 import importlib
+import re
 import sys
+from pathlib import Path
 
+import bench
 from bench.source.files import forget_sources
 
 OUTER = """
@@ -28,3 +31,9 @@ def test_compiled_code_is_kept_until_a_file_that_it_imports_changes(tmp_path, mo
         return answer
 
     assert [run(1), run(1), run(2)] == [(2, 0), (2, 1), (3, 0)]
+
+
+def test_numba_is_loaded_in_one_place_so_that_threads_cannot_race_to_it():
+    imports = re.compile(r"^\s*(from|import) (numba|llvmlite)\b", re.MULTILINE)
+    files = Path(bench.__file__).parent.rglob("*.py")
+    assert [one.name for one in files if imports.search(one.read_text("utf-8"))] == ["compiled.py"]

@@ -5,9 +5,8 @@ Decision Tree (2017). Each node may choose among a few features of its own, and 
 """
 
 import numpy as np
-from numba.extending import register_jitable
 
-from bench.compiled import compiled
+from bench.compiled import compiled, jitable
 from bench.samples import Floats, Ints
 
 BINS = 64
@@ -31,7 +30,7 @@ def binned(inputs: Floats, edges: Floats) -> np.ndarray:
     return bins
 
 
-@register_jitable
+@jitable
 def _histogram(bins: np.ndarray, target: Floats, rows: Ints, features: Ints, sums: Floats) -> None:
     """Write the (features, BINS, 2) sums of the target and counts of the rows."""
     sums.fill(0.0)
@@ -43,7 +42,7 @@ def _histogram(bins: np.ndarray, target: Floats, rows: Ints, features: Ints, sum
             sums[i, place, 1] += 1.0
 
 
-@register_jitable
+@jitable
 def _best_split(sums: Floats, least_rows: int) -> tuple[float, int, int]:
     """What it takes off the squared error, its place among the features, and the last bin to go left."""
     total, count = 0.0, 0.0
@@ -61,7 +60,7 @@ def _best_split(sums: Floats, least_rows: int) -> tuple[float, int, int]:
     return best
 
 
-@register_jitable
+@jitable
 def _part(bins: np.ndarray, rows: Ints, feature: int, cut: int, spare: Ints) -> int:
     """Put the rows that go left first, and count them. A branch here could not be predicted."""
     n_left = n_right = 0

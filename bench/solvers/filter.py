@@ -21,9 +21,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
-from bench.compiled import compiled
+from bench.compiled import compiled, jitable
 from bench.samples import Floats, Ints
 from bench.solvers.score import Score
 
@@ -58,7 +57,7 @@ def coupling(rates: Floats, n_vertices: int) -> Floats:
     return 2 * np.sqrt(np.outer(each, each)) / np.add.outer(each, each)
 
 
-@register_jitable
+@jitable
 def advance(covariance: Floats, stationary: Floats, rates: Floats, scale: Floats, elapsed: float) -> None:
     """Move P on in time, in place."""
     n = len(scale)
@@ -71,7 +70,7 @@ def advance(covariance: Floats, stationary: Floats, rates: Floats, scale: Floats
                 row[j] = kept[j] * row[j] + own * added[j] * source[j]
 
 
-@register_jitable
+@jitable
 def _renewal(rates: Floats, c: int, scale: Floats, elapsed: float, kept: Floats, added: Floats) -> None:
     """For each state (d, v), write a_c a_d into `kept` and (1 - a_c a_d) s_v into `added`."""
     n = len(scale)
@@ -81,7 +80,7 @@ def _renewal(rates: Floats, c: int, scale: Floats, elapsed: float, kept: Floats,
             kept[d * n + v], added[d * n + v] = 1 - renewed, renewed * scale[v]
 
 
-@register_jitable
+@jitable
 def cross_covariance(covariance: Floats, readout: Floats, vertex: int, cross: Floats) -> None:
     """Write P h into `cross`."""
     size = len(covariance)
@@ -95,7 +94,7 @@ def cross_covariance(covariance: Floats, readout: Floats, vertex: int, cross: Fl
             cross[j] += readout[c] * covariance[j, i]
 
 
-@register_jitable
+@jitable
 def read(states: Floats, readout: Floats, vertex: int) -> float:
     """h . states."""
     total = 0.0
@@ -104,7 +103,7 @@ def read(states: Floats, readout: Floats, vertex: int) -> float:
     return total
 
 
-@register_jitable
+@jitable
 def correct(mean: Floats, covariance: Floats, cross: Floats, error: float, variance: float) -> None:
     """Take a reading into x and P, in place."""
     for i in range(len(mean)):

@@ -1,29 +1,18 @@
 """M <- M + G^T G in compiled code, by BLAS's `syrk`. Numba's `dot` would work out both halves of it."""
 
-from typing import Any
-
 import numpy as np
-from llvmlite.binding import add_symbol
-from numba import types
-from numba.extending import get_cython_function_address, register_jitable
 
+from bench.compiled import blas_routine, jitable
 from bench.samples import Floats
 
 #: Rows that are mirrored together, so that each line of the cache is used whole.
 _BAND = 8
 _UPPER, _PLAIN = ord("U"), ord("N")
 
-
-def _blas(name: str) -> Any:
-    """Code that calls it by name can be cached, which code that holds its address cannot."""
-    add_symbol(f"bench_{name}", get_cython_function_address("scipy.linalg.cython_blas", name))
-    return types.ExternalFunction(f"bench_{name}", types.void(*[types.voidptr] * 10))
+_SINGLE, _DOUBLE = blas_routine("ssyrk", 10), blas_routine("dsyrk", 10)
 
 
-_SINGLE, _DOUBLE = _blas("ssyrk"), _blas("dsyrk")
-
-
-@register_jitable
+@jitable
 def add_gram(rows: Floats, matrix: Floats) -> None:
     """Both are C-contiguous and of one precision, and the matrix is symmetric."""
     # Fortran takes each argument by its address, and sees both arrays transposed.
@@ -51,7 +40,7 @@ def add_gram(rows: Floats, matrix: Floats) -> None:
     _mirror(matrix)
 
 
-@register_jitable
+@jitable
 def _mirror(matrix: Floats) -> None:
     """Copy the lower triangle to the upper."""
     size = len(matrix)

@@ -8,8 +8,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
+from bench.compiled import jitable
 from bench.samples import Floats, Ints
 from bench.solvers.dynamics import NEGLIGIBLE, Dynamics
 
@@ -41,7 +41,7 @@ class Motion(NamedTuple):
         return Motion(self.n_vertices, self.pairs[::-1].copy(), self.factors[:, ::-1].swapaxes(2, 3).copy())
 
 
-@register_jitable(inline="always")
+@jitable(inline="always")
 def _mix_rows(motion: Motion, interval: int, flat: Floats, start: int, stride: int, length: int) -> None:
     """Entry a's row begins at start + a stride. Numba vectorises these loops only if no index has a sign."""
     pairs, factors = motion.pairs, motion.factors
@@ -58,13 +58,13 @@ def _mix_rows(motion: Motion, interval: int, flat: Floats, start: int, stride: i
                 flat[first + j], flat[second + j] = a * x + b * y, c * x + d * y
 
 
-@register_jitable
+@jitable
 def move_vector(motion: Motion, interval: int, vector: Floats) -> None:
     """x <- A x."""
     _mix_rows(motion, interval, vector, 0, motion.n_vertices, motion.n_vertices)
 
 
-@register_jitable
+@jitable
 def move_matrix(motion: Motion, interval: int, flat: Floats, size: int) -> None:
     """M <- A M A^T, for a (size, size) matrix that is given flat."""
     n = motion.n_vertices

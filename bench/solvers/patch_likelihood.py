@@ -7,9 +7,8 @@ SWEEP Operator, The American Statistician 33, 1979), whose pivots are those of a
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
-from bench.compiled import compiled
+from bench.compiled import compiled, jitable
 from bench.errors import ConvergenceError
 from bench.samples import Floats, Ints
 from bench.solvers.linalg import NOT_DEFINITE
@@ -69,7 +68,7 @@ def _loops(
     return loss, by_time, by_graph, by_noise
 
 
-@register_jitable
+@jitable
 def _sweep(matrix: Floats) -> float:
     """Turn [[K, y], [y^T, 0]] into [[-K^-1, c], [c^T, -y . c]], for c = K^-1 y. Returns log det K.
 

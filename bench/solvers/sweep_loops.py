@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
-from bench.compiled import compiled
+from bench.compiled import compiled, jitable
 from bench.samples import Floats, Ints
 from bench.solvers.dynamics import NEGLIGIBLE
 from bench.solvers.gram import add_gram
@@ -39,13 +38,13 @@ class Track(NamedTuple):
 # These take a table and the number of a row, since making a view of a short row costs as much as using it.
 
 
-@register_jitable
+@jitable
 def _add(factor: _Real, source: Floats, i: int, target: Floats, j: int) -> None:
     for column in range(source.shape[1]):
         target[j, column] += factor * source[i, column]
 
 
-@register_jitable
+@jitable
 def _dot(first: Floats, i: int, second: Floats, j: int) -> _Real:
     total = first.dtype.type(0)
     for column in range(first.shape[1]):
@@ -53,7 +52,7 @@ def _dot(first: Floats, i: int, second: Floats, j: int) -> _Real:
     return total
 
 
-@register_jitable
+@jitable
 def _signal(states: Floats, i: int, outputs: Ints, vertex: int) -> _Real:
     """h . states[i]."""
     total = states.dtype.type(0)
@@ -62,7 +61,7 @@ def _signal(states: Floats, i: int, outputs: Ints, vertex: int) -> _Real:
     return total
 
 
-@register_jitable
+@jitable
 def _tidy(matrix: Floats) -> None:
     """Rounding would build up an asymmetric part, and what decays would turn subnormal."""
     for i in range(len(matrix)):
@@ -154,7 +153,7 @@ def inform(track: Track, cross: Floats, weight: Floats, information: Floats, exp
     return later
 
 
-@register_jitable
+@jitable
 def _add_both_ways(
     changes: Floats, vertex: Ints, outputs: Ints, columns: Floats, information: Floats
 ) -> None:

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
-from bench.compiled import compiled
+from bench.compiled import compiled, jitable
 from bench.samples import Floats, Ints
 
 _LEARNING_RATE, _WEIGHT_DECAY = 0.01, 0.1
@@ -47,7 +46,7 @@ def train(
         _shrink_groups(weights, group, rate * penalty)
 
 
-@register_jitable
+@jitable
 def _backpropagate(weights: Floats, batch: Floats, wanted: Floats, squared: bool, gradient: Floats) -> None:
     """Write the gradient of the batch's mean loss. Its last column is 1, for the biases."""
     units, output, by_output = np.dot(batch, weights[:-2]), weights[-2], gradient[-2]
@@ -65,13 +64,13 @@ def _backpropagate(weights: Floats, batch: Floats, wanted: Floats, squared: bool
     np.dot(batch.T, units, gradient[:-2])
 
 
-@register_jitable
+@jitable
 def _rate(done: float) -> float:
     """A warm-up, then a cosine decay."""
     return _LEARNING_RATE * min(20 * done, 0.5 + 0.5 * math.cos(math.pi * done))
 
 
-@register_jitable
+@jitable
 def _adam(weights: Floats, gradient: Floats, mean: Floats, square: Floats, step: int, rate: float) -> None:
     stride = np.float32(rate * math.sqrt(1 - _SMOOTHING**step) / (1 - _MOMENTUM**step))
     kept = np.float32(1 - rate * _WEIGHT_DECAY)
@@ -81,12 +80,12 @@ def _adam(weights: Floats, gradient: Floats, mean: Floats, square: Floats, step:
         weights[j] = _flushed(kept * weights[j] - stride * mean[j] / (np.sqrt(square[j]) + np.float32(1e-8)))
 
 
-@register_jitable
+@jitable
 def _flushed(value: np.float32) -> np.float32:
     return value if abs(value) > np.float32(_NEGLIGIBLE) else np.float32(0)
 
 
-@register_jitable
+@jitable
 def _shrink_groups(weights: Floats, group: Ints, amount: float) -> None:
     squares, count = np.zeros(len(group)), np.zeros(len(group))
     for i in range(len(group)):

@@ -8,11 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba.extending import register_jitable
 from scipy.optimize import minimize
 from statsmodels.tsa.arima.model import ARIMA
 
-from bench.compiled import compiled
+from bench.compiled import compiled, jitable
 from bench.samples import Floats
 
 #: The variance of a differenced series' first level, in those of a step: the first reading decides it.
@@ -49,7 +48,7 @@ def estimate(series: Floats, p: int, differenced: bool, q: int) -> Model:
     return Model(_stationary(free[:p]), -_stationary(free[p:]), differenced, log_likelihood, converged)
 
 
-@register_jitable
+@jitable
 def state_space(ar: Floats, ma: Floats, differenced: bool) -> tuple[Floats, Floats, Floats]:
     """The transition, the covariance that a step adds, and the covariance before the first reading.
 
@@ -89,7 +88,7 @@ def _loss_and_gradient(free: Floats, p: int, differenced: bool, series: Floats) 
     return loss, gradient
 
 
-@register_jitable
+@jitable
 def _loss(free: Floats, p: int, differenced: bool, series: Floats) -> float:
     """The negative log likelihood for each step, at the variance of e that makes it least."""
     transition, added, covariance = state_space(_stationary(free[:p]), -_stationary(free[p:]), differenced)
@@ -120,7 +119,7 @@ def _loss(free: Floats, p: int, differenced: bool, series: Floats) -> float:
     return (count * (math.log(2 * math.pi * squares / count) + 1) + log_variances) / (2 * len(series))
 
 
-@register_jitable
+@jitable
 def _move_on(covariance: Floats, transition: Floats, added: Floats, scratch: Floats) -> None:
     """P <- T P T^T + Q, in place. For matrices this small, loops are ten times quicker than BLAS."""
     size = len(covariance)
@@ -138,7 +137,7 @@ def _move_on(covariance: Floats, transition: Floats, added: Floats, scratch: Flo
             covariance[i, j] = covariance[j, i] = total
 
 
-@register_jitable
+@jitable
 def _stationary(free: Floats) -> Floats:
     """The coefficients of a stationary autoregression, from any numbers, by way of partial correlations."""
     coefficients = np.zeros(len(free))

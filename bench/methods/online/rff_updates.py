@@ -7,9 +7,8 @@ errors e of the predictions made before each update. `root` is g(L) as a sparse 
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
-from bench.compiled import compiled
+from bench.compiled import compiled, jitable
 from bench.samples import Floats, Ints
 
 #: Where each row starts, then the entries' columns and values.
@@ -88,7 +87,7 @@ def rls(
     return errors
 
 
-@register_jitable
+@jitable
 def _features(frequency: Floats, time: float, z: Floats) -> None:
     height = 1 / math.sqrt(len(frequency))
     for k in range(len(frequency)):
@@ -98,7 +97,7 @@ def _features(frequency: Floats, time: float, z: Floats) -> None:
         )
 
 
-@register_jitable
+@jitable
 def _estimate(weights: Floats, near: Ints, mix: Floats, z: Floats) -> float:
     total = 0.0
     for i in range(len(near)):

@@ -6,8 +6,7 @@ intervals follows the share that they have missed, as in adaptive conformal infe
 
 import math
 
-from numba.extending import register_jitable
-
+from bench.compiled import jitable
 from bench.methods.online.learned.state import (
     LAST_SURPRISED,
     LEAST_SURPRISE,
@@ -39,7 +38,7 @@ _FAULT = 1e3
 _SHARED_JUMP = 3
 
 
-@register_jitable
+@jitable
 def activity(kernel: Kernel, state: State, v: int) -> float:
     """A counter's steps vary in proportion to its slope: this is that over its usual one, and otherwise 1."""
     if kernel.usual_slope[v] == 0 or state.n_samples[v] < 2:
@@ -51,7 +50,7 @@ def activity(kernel: Kernel, state: State, v: int) -> float:
     return min(math.hypot(slope / kernel.usual_slope[v], _SLOWEST), _FASTEST)
 
 
-@register_jitable
+@jitable
 def own_factors(kernel: Kernel, state: State, v: int) -> tuple[float, float]:
     """The vertex's own factor in two parts: one for its error bars, and one that the filter heeds.
 
@@ -61,7 +60,7 @@ def own_factors(kernel: Kernel, state: State, v: int) -> tuple[float, float]:
     return math.exp(for_bars), math.exp(state.log_own[v] - for_bars)
 
 
-@register_jitable
+@jitable
 def beyond_chance(adaptation: Adaptation, factor: float) -> float:
     """The factor, drawn toward 1 if chance alone could have moved it so far: a sensor's noise is steady.
 
@@ -71,13 +70,13 @@ def beyond_chance(adaptation: Adaptation, factor: float) -> float:
     return math.exp(logarithm**3 / (logarithm**2 + 4 * chance)) if chance else factor
 
 
-@register_jitable
+@jitable
 def is_fault(kernel: Kernel, state: State, v: int, error: float, factor: float) -> bool:
     usual = kernel.step_covariance[v, v] * activity(kernel, state, v) ** 2 + kernel.noise[v]
     return abs(error) > _FAULT * math.sqrt(factor * usual)
 
 
-@register_jitable
+@jitable
 def allow_for_fault(state: State, v: int, value: float, readout: Floats) -> None:
     """A lone one, such as an error code, is passed over. At a first or a repeated one, the level moves."""
     if state.fault[v] or state.n_samples[v] == 0:
@@ -85,7 +84,7 @@ def allow_for_fault(state: State, v: int, value: float, readout: Floats) -> None
         state.mean[v] = value - read(state.mean, readout, v)
 
 
-@register_jitable
+@jitable
 def allow_for_surprise(kernel: Kernel, state: State, v: int, z: float, excess: float, scale: Floats) -> float:
     """Explain `excess` variance in a reading by a jump of levels. Returns the part that is left to noise.
 
@@ -111,7 +110,7 @@ def allow_for_surprise(kernel: Kernel, state: State, v: int, z: float, excess: f
     return excess / 2
 
 
-@register_jitable
+@jitable
 def adapt(kernel: Kernel, adaptation: Adaptation, state: State, v: int, z: float, share: float) -> None:
     """After an error of z standard deviations, `share` of whose variance was the signal's."""
     shared, trace = state.shared, state.trace[v]
@@ -130,6 +129,6 @@ def adapt(kernel: Kernel, adaptation: Adaptation, state: State, v: int, z: float
     state.trace[v] = (1 - share) * (trace + share * z)
 
 
-@register_jitable
+@jitable
 def _bounded(logarithm: float) -> float:
     return min(max(logarithm, _LOWEST), _HIGHEST)

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
-from bench.compiled import compiled
+from bench.compiled import compiled, jitable
 from bench.methods.online.learned.adaptation import (
     activity,
     adapt,
@@ -114,7 +113,7 @@ def forecast(kernel: Kernel, adaptation: Adaptation, state: State, vertex: Ints,
     return answer
 
 
-@register_jitable
+@jitable
 def _move_on(kernel: Kernel, adaptation: Adaptation, state: State, scale: Floats, elapsed: float) -> None:
     n, rates = len(kernel.noise), kernel.rates
     advance(state.covariance, kernel.stationary, rates, scale, elapsed)
@@ -133,7 +132,7 @@ def _move_on(kernel: Kernel, adaptation: Adaptation, state: State, scale: Floats
                     state.covariance[i, j] += renewed * unshared * kernel.stationary[i, j]
 
 
-@register_jitable
+@jitable
 def _scales(kernel: Kernel, state: State, scale: Floats) -> None:
     """Write the size of each vertex's changes, relative to the kernel's, into `scale`."""
     balance = math.exp(state.shared[LOG_BALANCE] / 2)
@@ -141,18 +140,18 @@ def _scales(kernel: Kernel, state: State, scale: Floats) -> None:
         scale[v] = balance * activity(kernel, state, v) if kernel.usual_slope[v] else balance
 
 
-@register_jitable
+@jitable
 def _decay(kernel: Kernel, adaptation: Adaptation, c: int, elapsed: float) -> float:
     return 1.0 if c == 0 and adaptation.level_stays else math.exp(-kernel.rates[c] * elapsed)
 
 
-@register_jitable
+@jitable
 def _readout(kernel: Kernel, time: float, readout: Floats) -> None:
     for c in range(len(readout)):
         readout[c] = math.cos(kernel.frequency[c] * time - kernel.phase[c])
 
 
-@register_jitable
+@jitable
 def _write(target: Floats, source: Floats, factor: float) -> None:
     """Numba takes seconds to compile an assignment to a slice."""
     for i in range(len(source)):
