@@ -1,6 +1,6 @@
 import sys
 
-from bench.impute.command import main
+from bench.impute.command import process_main
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(process_main())

@@ -1,6 +1,7 @@
 """`python -m bench.impute`: messages for the terminal, and an exit code."""
 
 import argparse
+import gc
 import io
 import logging
 import sys
@@ -14,6 +15,8 @@ from bench.impute.catalogue import DEFAULT_COUNT, WHOLE
 from bench.terminal import silence_stdout
 
 log = logging.getLogger("bench.impute")
+
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 class _Terminal(logging.Handler):
@@ -35,6 +38,15 @@ class _Terminal(logging.Handler):
                 print(record.getMessage(), flush=True)
             except BrokenPipeError:  # As under `| head`. The files are still wanted.
                 silence_stdout()
+
+
+def process_main() -> int:
+    """`main` as a whole process. Python would spend a sixth of a small fill on searching the libraries'
+    objects for garbage: again and again as they load, and once more as it ends."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    code = main()
+    gc.freeze()
+    return code
 
 
 def main(argv: Sequence[str] | None = None) -> int:
