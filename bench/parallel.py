@@ -80,12 +80,12 @@ class _Team:
         self._work()
         if any(isinstance(error, KeyboardInterrupt) for error in self._errors.values()):
             raise KeyboardInterrupt
-        self._count(-1)
-        try:
-            for helper in self._helpers:
+        for helper in self._helpers:
+            self._count(-1)
+            try:
                 helper.join()
-        finally:
-            self._count(1)
+            finally:
+                self._count(1)
         if self._errors:
             raise self._errors[min(self._errors)]
         return self._results

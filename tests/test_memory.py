@@ -3,9 +3,11 @@ import sys
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bench import Samples, TooLargeError
+from bench.impute import impute
 from bench.memory import memory_limit
 from bench.methods import KRRLearned
 from bench.methods.kernel.learned.footprint import Footprint
@@ -78,3 +80,11 @@ def test_where_memory_is_short_fewer_parts_are_at_work(monkeypatch):
     assert footprint.most_workers == footprint.parts == 18
     limited(monkeypatch, 4e9)
     assert footprint.most_workers == 3 and footprint.peak(cores=64) < 3e9
+
+
+def test_a_fill_says_so_if_its_main_method_does_not_fit(monkeypatch, caplog):
+    limited(monkeypatch, 2e8)
+    table = pd.DataFrame(np.sin(np.arange(60.0)[:, None] / 5 + [0, 1]), columns=["a", "b"])
+    table.loc[20:23, "a"] = np.nan
+    assert impute(table).notna().all(axis=None)
+    assert "main method was left out: krr_learned on 2 vertices" in caplog.text

@@ -9,6 +9,7 @@ import numpy as np
 from bench.arrays import groups, vertex_moments
 from bench.metadata import Metadata
 from bench.methods.auto.ensemble import Ensemble
+from bench.methods.auto.members import ANCHOR
 from bench.samples import Bools, Ints, Samples
 from bench.tables.words import quoted
 
@@ -36,6 +37,8 @@ def announce(
     The errors of the table's `untested` series say nothing about their gaps, and are left out.
     """
     details, validation = method.details(), method.validation
+    if why := details.get("skipped", {}).get(ANCHOR):
+        log.warning("the fills may be less accurate, as the main method was left out: %s", why)
     if not details.get("held_out"):
         log.warning("%s", method.summary())
     if validation is None or not len(tested := np.flatnonzero(~untested[series[validation.vertex]])):
